@@ -1,0 +1,5 @@
+"""Offline mathematics: Lyapunov functions, terminal sets, tubes and checks of the assumptions."""
+
+from softmpc_ros.design.result import Design, Terminal
+
+__all__ = ["Design", "Terminal"]

@@ -1,0 +1,17 @@
+# The ROS wheels export Python message targets that name include directories of the machine that
+# built them, and CMake stops at those. Drop the missing ones; a real ROS installation has none.
+function(repair_wheel_targets)
+  foreach(package IN LISTS ARGN)
+    set(target ${package}::${package}__rosidl_generator_py)
+    if(NOT TARGET ${target})
+      continue()
+    endif()
+    get_property(directories TARGET ${target} PROPERTY INTERFACE_INCLUDE_DIRECTORIES)
+    foreach(directory IN LISTS directories)
+      if(IS_ABSOLUTE "${directory}" AND NOT EXISTS "${directory}")
+        list(REMOVE_ITEM directories "${directory}")
+      endif()
+    endforeach()
+    set_property(TARGET ${target} PROPERTY INTERFACE_INCLUDE_DIRECTORIES "${directories}")
+  endforeach()
+endfunction()

@@ -36,7 +36,7 @@ function(install_executable name module destination)
   install(PROGRAMS "${script}" DESTINATION "${destination}")
 endfunction()
 
-foreach(node controller plant disturbance_injector mujoco_cart_pole)
+foreach(node controller plant disturbance_injector recorder mujoco_cart_pole)
   install_executable(${node} ${PROJECT_NAME}.nodes.${node} lib/${PROJECT_NAME})
 endforeach()
 install_executable(softmpc ${PROJECT_NAME}.cli lib/${PROJECT_NAME})

@@ -7,8 +7,7 @@ decides instead: `jazzy` or `kilted` insists on messages for that distribution, 
 
 import importlib.util
 import os
-import platform
-import shutil
+import runpy
 import subprocess
 import sys
 import sysconfig
@@ -65,22 +64,6 @@ BUILD_WHEELS = {
 BUILD_TOOLS = ["catkin_pkg", "cmake>=3.20,<4", "empy==3.3.4", "numpy"]
 
 
-def missing_for_messages() -> list[str]:
-    """What this machine lacks to generate messages against the ROS wheels."""
-    needs = {
-        "Linux on x86-64": (platform.system(), platform.machine()) == ("Linux", "x86_64"),
-        "glibc": platform.libc_ver()[0] == "glibc",
-        f"Python 3.10 to 3.12 (this is {platform.python_version()})": (
-            (3, 10) <= sys.version_info[:2] <= (3, 12)
-        ),
-        "Python's headers (python3-dev)": Path(sysconfig.get_path("include"), "Python.h").exists(),
-        "a C compiler (gcc)": shutil.which(os.environ.get("CC", "cc").split()[0]),
-        "a C++ compiler (g++)": shutil.which(os.environ.get("CXX", "c++").split()[0]),
-        "make": shutil.which("make"),
-    }
-    return [need for need, met in needs.items() if not met]
-
-
 def ros_distribution() -> str | None:
     """The ROS distribution to generate messages for, or None for a package without them."""
     asked = os.environ.get("SOFTMPC_ROS_WHEELS")
@@ -88,7 +71,7 @@ def ros_distribution() -> str | None:
         return None
     if asked and asked not in BUILD_WHEELS:
         sys.exit(f"SOFTMPC_ROS_WHEELS is '{asked}'; use {', '.join(BUILD_WHEELS)} or none.")
-    missing = ", ".join(missing_for_messages())
+    missing = ", ".join(runpy.run_path(str(SOURCE / "scripts/prerequisites.py"))["missing"]())
     if not missing:
         return asked or "jazzy"
     if asked:
@@ -144,9 +127,9 @@ class BuildMessages(build_ext):
                 else:
                     self.mkpath(str(self.build_lib / folder))
                     self.copy_file(str(file), str(self.build_lib / folder))
-        for file in (*staging.glob("lib/**/*"), *staging.glob("share/**/*")):
-            if file.is_file():
-                folder = file.parent.relative_to(staging)
+        for file in staging.rglob("*"):
+            folder = file.parent.relative_to(staging)
+            if file.is_file() and folder.parts[0] in ("include", "lib", "share"):
                 self.distribution.data_files.append((str(folder), [str(file)]))
 
 
@@ -158,6 +141,8 @@ class BinaryDistribution(Distribution):
 
     def has_data_files(self) -> bool:
         return True
+
+    has_data = has_data_files  # the name that editable builds ask for
 
 
 # Build outside the checkout: files left from an earlier build must not reach this wheel.

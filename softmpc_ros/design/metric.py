@@ -1,0 +1,215 @@
+"""The incremental Lyapunov function ``V_delta``, and whether it needs the feedback kappa."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from softmpc_ros.design import sdp
+from softmpc_ros.design.classify import ON_CIRCLE, marginal_metric
+from softmpc_ros.design.feedback import Feedback
+from softmpc_ros.design.linalg import growth, lyapunov, root, smallest, spectral_radius
+from softmpc_ros.design.result import Evidence, PlantClass
+from softmpc_ros.design.sampling import Region, Sampler, domain_of
+from softmpc_ros.design.scaled import Scaled
+from softmpc_ros.errors import DesignError
+from softmpc_ros.problem.arrays import Matrix
+
+Pair = tuple[Matrix, Matrix | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Metric:
+    """``|e+|_P <= rho |e|_P`` for the error ``e = x - x_bar``, in scaled coordinates."""
+
+    P: Matrix
+    K: Matrix | None
+    rho: float
+    evidence: Evidence
+    warnings: tuple[str, ...] = ()
+
+
+def needs_feedback(plant: Scaled, plant_class: PlantClass, feedback: Feedback) -> bool:
+    """Whether the linearisation calls for kappa.
+
+    Without kappa, a marginal plant's error shrinks only because the plan moves away from the bounds
+    towards an interior point. A target may lie on a bound, where the error would stay for ever, and
+    the tube and the implicit penalty need true decay. So Appendix A.2 serves plain regulation.
+    """
+    problem, formulation = plant.problem, plant.problem.formulation
+    if formulation.feedback != "auto":
+        return bool(formulation.feedback)
+    if formulation.K is not None or plant_class == "unstable":
+        return True
+    if plant_class == "stable" or not (feedback.stabilisable or problem.model.linear):
+        return False
+    rows = plant.state_rows(problem.state_set), plant.input_rows(problem.input_set)
+    interior = all((h > 1e-6 * np.linalg.norm(H, axis=1)).all() for H, h in rows)
+    return not (interior and problem.tracking is None and formulation.type == "relaxed")
+
+
+def local_metric(plant: Scaled, plant_class: PlantClass, feedback: Feedback) -> Pair:
+    """``P`` and ``K`` for the linearisation at rest, where the problem does not give them."""
+    formulation = plant.problem.formulation
+    given = formulation.P is not None and formulation.type != "implicit"
+    P = plant.weight_in(formulation.P) if given and formulation.P is not None else None
+    if not needs_feedback(plant, plant_class, feedback):
+        return _open_loop_metric(plant, plant_class, feedback) if P is None else P, None
+    if formulation.K is None:
+        if P is not None:
+            return P, feedback.for_metric(P)
+        P, K = feedback.best()
+        return _normalised(plant, P, K), K
+    K = plant.gain_in(formulation.K)
+    radius = spectral_radius(plant.closed(K))
+    if radius >= 1 - 1e-9:
+        raise DesignError(
+            f"formulation.K does not stabilise the plant: A + B K has an eigenvalue of modulus "
+            f"{radius:.6g}. The sign is that of u = u_bar + K (x - x_bar). Remove the key to have "
+            "a gain designed."
+        )
+    return lyapunov(plant.closed(K), np.eye(plant.nx)) if P is None else P, K
+
+
+def _open_loop_metric(plant: Scaled, plant_class: PlantClass, feedback: Feedback) -> Matrix:
+    if plant_class == "stable":
+        return lyapunov(plant.A, np.eye(plant.nx))
+    P = marginal_metric(plant.A) if plant_class == "marginal" else None
+    return _normalised(plant, feedback.metric if P is None else P, None)
+
+
+def _normalised(plant: Scaled, P: Matrix, K: Matrix | None) -> Matrix:
+    """Sized like the solution of ``A'PA - P + I = 0``, so that a given lambda means the same."""
+    decrease = 1 - growth(plant.closed(K)[None], P)[0] ** 2
+    return P / (smallest(P) * max(float(decrease), 0.01))
+
+
+def design_metric(plant: Scaled, plant_class: PlantClass, feedback: Feedback) -> Metric:
+    P, K = local_metric(plant, plant_class, feedback)
+    if not plant.problem.model.linear:
+        return _Search(plant, plant_class, feedback).run(P, K)
+    rho = float(growth(plant.closed(K)[None], P)[0])
+    failure = ""
+    if rho >= _limit(plant, plant_class, K):
+        L = root(P)
+        worst = np.linalg.solve(L, np.linalg.svd(L @ plant.closed(K) @ np.linalg.inv(L))[2][0])
+        failure = f"an error in {plant.involved(worst)} changes by the factor {rho:.6g} a step"
+    return Metric(P, K, rho, Evidence(failure=failure), _warning(plant, failure, feedback))
+
+
+def _limit(plant: Scaled, plant_class: PlantClass, K: Matrix | None) -> float:
+    """The factor that ``rho`` has to stay below. Appendix A.2 asks only that errors do not grow."""
+    may_stay = plant_class == "marginal" and K is None
+    return (
+        1 + 3 * ON_CIRCLE if may_stay and plant.problem.formulation.type != "robust" else 1 - 1e-12
+    )
+
+
+def _warning(plant: Scaled, failure: str, feedback: Feedback, region: str = "") -> tuple[str, ...]:
+    if not failure:
+        return ()
+    formulation = plant.problem.formulation
+    given = formulation.P is not None and formulation.type != "implicit"
+    if given:
+        remedy = "Remove formulation.P to have one designed."
+    elif formulation.feedback is False and (not region or spectral_radius(plant.A) >= 1):
+        remedy = "Remove formulation.feedback to allow the feedback kappa."
+    elif not feedback.stabilisable:
+        remedy = f"At rest no input reaches a mode of {feedback.unreachable()}."
+    else:
+        remedy = "No constant metric was found there; give a smaller model.domain."
+    subject = "formulation.P" if given else "V_delta"
+    return (
+        f"{subject} does not contract{' on ' + region if region else ''}: {failure}. The "
+        f"controller stays feasible, but its stability is not guaranteed. {remedy}",
+    )
+
+
+class _Search:
+    """Extends the linearisation's metric over a nonlinear model's domain."""
+
+    def __init__(self, plant: Scaled, plant_class: PlantClass, feedback: Feedback) -> None:
+        self.plant, self.plant_class, self.feedback = plant, plant_class, feedback
+        self.sampler = Sampler(plant)
+
+    def run(self, P: Matrix, K: Matrix | None) -> Metric:
+        plant, problem = self.plant, self.plant.problem
+        if problem.formulation.P is not None and problem.formulation.type != "implicit":
+            return self._checked((P, K))
+        regions = [domain_of(plant, K is not None)]
+        if problem.model.domain is not None:
+            inner = Region.of(plant, "the constraints", problem.state_set, problem.input_set)
+            if (inner.lower >= regions[0].lower).all() and (inner.upper <= regions[0].upper).all():
+                regions.append(inner)
+        for region in regions:
+            if found := self._extend(region, P, K, joint=True):
+                return self._checked(found, region)
+        if K is None and problem.formulation.feedback == "auto" and self.feedback.stabilisable:
+            # Stable at rest but not throughout, like a hanging pendulum: kappa may make up for it.
+            found = self._extend(domain_of(plant, True), *self.feedback.best(), joint=True)
+            if found:
+                return self._checked(found, regions[0], self._fell_back(regions[0], P))
+        for factor in (0.5, 0.2):
+            region = regions[-1].shrunk(factor)
+            if found := self._extend(region, P, K, joint=False):
+                return self._checked(found, region)
+        return self._checked((P, K))
+
+    def _extend(self, region: Region, P: Matrix, K: Matrix | None, joint: bool) -> Pair | None:
+        """A metric for the region: the given one, another for the same gain, or both anew."""
+        plant = self.plant
+        worst = self.sampler.worst(region, P, K)
+        at_rest = float(growth(plant.closed(K)[None], P)[0])
+        if at_rest >= 1 - ON_CIRCLE:
+            return (P, K) if worst.factor < _limit(plant, self.plant_class, K) else None
+        if worst.factor < (1 + at_rest) / 2:
+            return _normalised(plant, P, K), K
+        gain = np.zeros((plant.nu, plant.nx)) if K is None else K
+        programs = [sdp.contraction_metric]
+        if joint and K is not None and plant.problem.formulation.K is None:
+            programs.append(sdp.metric_and_gain)
+        points = np.vstack([region.draw(Sampler.COUNT), worst.point])
+        for program in programs:
+            for _ in range(3):
+                found = program(self.sampler.jacobians(points), P, gain)
+                if found is None or not self._behaves(found[1], gain, program):
+                    break
+                worst = self.sampler.worst(region, *found)
+                if worst.factor < 1:
+                    return _normalised(plant, *found), None if K is None else found[1]
+                points = np.vstack([points, worst.point])
+        return None
+
+    def _behaves(self, new: Matrix, old: Matrix, program: object) -> bool:
+        """A certificate is not worth a gain that returns twice as badly when it is clipped."""
+        if program is not sdp.metric_and_gain:
+            return True
+        after, before = self.feedback.trial([new, old])
+        return bool(after <= before + np.log(2))
+
+    def _fell_back(self, region: Region, P: Matrix) -> tuple[str, ...]:
+        where = self.sampler.worst(region, P, None).describe(self.plant)
+        return (
+            f"Without feedback no constant metric was found that contracts on {region.name}: "
+            f"{where}. The feedback kappa is used, whose guarantee is suspended while the input is "
+            "clipped. Set formulation.feedback to true or false to choose.",
+        )
+
+    def _checked(
+        self, pair: Pair, holds: Region | None = None, notes: tuple[str, ...] = ()
+    ) -> Metric:
+        """Checks on the whole domain, whichever region the metric was made for."""
+        plant, (P, K) = self.plant, pair
+        domain = domain_of(plant, K is not None)
+        worst = self.sampler.worst(domain, P, K)
+        rho, failure = worst.factor, ""
+        if rho >= _limit(plant, self.plant_class, K):
+            failure = worst.describe(plant)
+        warnings = _warning(plant, failure, self.feedback, domain.name)
+        if failure and holds is not None:
+            warnings = (f"{warnings[0]} It contracts on {holds.describe(plant)}.",)
+        if np.isinf(rho):
+            rho = max(1.0, float(growth(plant.closed(K)[None], P)[0]))
+        evidence = Evidence(worst.samples, domain.describe(plant), failure)
+        return Metric(P, K, rho, evidence, notes + warnings)

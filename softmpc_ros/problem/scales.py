@@ -1,0 +1,72 @@
+"""Typical magnitudes of states and inputs, which follow the units that the user chose."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from softmpc_ros.problem.arrays import Matrix, Vector, frozen
+from softmpc_ros.problem.model import Model
+from softmpc_ros.problem.polytope import Polytope
+
+
+def _fill(scale: Vector, guess: Vector) -> Vector:
+    """Take the guess where the scale is still unknown (NaN) and the guess is usable."""
+    return np.where(np.isnan(scale) & np.isfinite(guess) & (guess > 0), guess, scale)
+
+
+def _reach(H: Matrix, h: Vector, centre: Vector) -> Vector:
+    """How far each variable can move alone from the centre before it meets a row."""
+    distance = np.abs(h - H @ centre)[:, None] / np.abs(H)
+    return np.where(distance > 0, distance, np.inf).min(axis=0, initial=np.inf)
+
+
+def _from_sets(own: Polytope, wider: Polytope | None, centre: Vector) -> Vector:
+    scale = _fill(np.full(len(centre), np.nan), (own.upper - own.lower) / 2)
+    scale = _fill(scale, _reach(own.H, own.h, centre))
+    if wider is not None:
+        width = np.minimum(own.upper, wider.upper) - np.maximum(own.lower, wider.lower)
+        scale = _fill(scale, width / 2)
+    return _fill(scale, _reach(*own.rows(), centre))
+
+
+def _from_dynamics(scale: Vector, gain: Matrix) -> Vector:
+    """An unknown state is as large as the known variables can make it; else the reverse."""
+    nx = len(gain)
+    for _ in range(len(scale)):
+        known = np.nan_to_num(scale)
+        pushed = np.concatenate([(gain * known).max(axis=1), np.zeros(len(scale) - nx)])
+        guess = _fill(scale, pushed)
+        if np.array_equal(guess, scale, equal_nan=True):
+            needed = known[:nx, None] / gain
+            guess = _fill(scale, np.where(needed > 0, needed, np.inf).min(axis=0))
+        scale = guess
+    return scale
+
+
+def typical_scales(
+    model: Model,
+    sets: tuple[Polytope, Polytope, Polytope],
+    centre: tuple[Vector, Vector],
+    weights: tuple[Matrix, Matrix],
+    horizon: int,
+) -> tuple[Vector, Vector]:
+    """Scales of the states and inputs, given the sets of states, inputs and actuators.
+
+    A scale is half the width of the variable's bounds. Failing that it comes from the polytope's
+    rows, the domain, a one-sided bound, the weights or the dynamics, in this order.
+    """
+    states, inputs, actuators = sets
+    with np.errstate(all="ignore"):
+        scale = np.concatenate(
+            [_from_sets(states, model.domain, centre[0]), _from_sets(inputs, actuators, centre[1])]
+        )
+        if np.isnan(scale).any():
+            diagonal = np.concatenate([np.diag(weight) for weight in weights])
+            costs = diagonal * scale**2
+            level = np.median(costs[costs > 0]) if (costs > 0).any() else 1.0
+            scale = _fill(scale, np.sqrt(level / diagonal))
+        if np.isnan(scale).any():
+            gain = np.abs(np.hstack(model.linearise(*centre)))
+            scale = _from_dynamics(scale, horizon * np.where(np.isfinite(gain), gain, 0.0))
+        scale = _fill(_fill(scale, np.abs(np.concatenate(centre))), np.ones_like(scale))
+    return frozen(scale[: model.nx]), frozen(scale[model.nx :])

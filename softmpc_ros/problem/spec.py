@@ -1,0 +1,248 @@
+"""The keys of the problem file, each declared once. The JSON Schema and the docs come from here."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
+
+from softmpc_ros.problem.base_spec import (
+    Integer,
+    Invalid,
+    Name,
+    NonNegative,
+    Positive,
+    Spec,
+    shown,
+    to_number,
+)
+from softmpc_ros.problem.ros_spec import RosSpec
+from softmpc_ros.problem.shapes import LimitSpec, MatrixSpec, SetSpec, VectorSpec, WeightSpec
+
+MAX_STATES = 200
+MAX_INPUTS = 100
+MAX_HORIZON = 2000
+MAX_PLAN_SIZE = 50_000
+MAX_STEPS = 10_000_000
+
+FormulationType = Literal["relaxed", "implicit", "robust", "nominal", "soft_p", "soft_t", "soft_g"]
+FORMULATIONS: tuple[str, ...] = get_args(FormulationType)
+Profile = Literal["none", "ramp", "uniform", "gaussian", "heavy_tailed", "step", "impulse", "file"]
+
+
+def _expression(value: Any) -> str:
+    return value if isinstance(value, str) else repr(to_number(value))
+
+
+def _function(value: Any) -> Any:
+    if not callable(value) and not (isinstance(value, str) and ":" in value):
+        raise Invalid(f"expected module:function or file.py:function, got {shown(value)}")
+    return value
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _lower_case(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+Expression = Annotated[
+    str,
+    BeforeValidator(_expression),
+    WithJsonSchema({"title": "expression", "type": ["string", "number"]}),
+]
+Function = Annotated[Any, PlainValidator(_function), WithJsonSchema({"type": "string"})]
+Names = Annotated[list[Name], BeforeValidator(_listed)]
+
+
+class DynamicsSpec(Spec):
+    """One of: A and B, equations, or a Python function."""
+
+    time: Literal["continuous", "discrete"] = Field(
+        "continuous", description="Whether the dynamics give dx/dt or the next state."
+    )
+    A: MatrixSpec = Field(None, description="State matrix of a linear model.")
+    B: MatrixSpec = Field(None, description="Input matrix of a linear model.")
+    deviations: bool = Field(
+        False, description="A and B act on deviations from the operating point."
+    )
+    equations: dict[str, Expression] | None = Field(
+        None, description="The right-hand side for each state, by its name."
+    )
+    parameters: dict[str, Expression] = Field(
+        default_factory=dict,
+        max_length=5000,
+        description="Named numbers or expressions, for the equations and for one another.",
+    )
+    python: Function = Field(
+        None,
+        description="`module:function` or `file.py:function`: f(x, u) on CasADi symbols.",
+    )
+    substeps: Integer = Field(
+        1, ge=1, le=100, description="RK4 steps in a sample of a continuous nonlinear model."
+    )
+
+
+class ModelSpec(DynamicsSpec):
+    """The model that the controller predicts with."""
+
+    states: Names = Field(min_length=1, max_length=MAX_STATES, description="Names of the states.")
+    inputs: Names = Field(min_length=1, max_length=MAX_INPUTS, description="Names of the inputs.")
+    domain: SetSpec = Field(
+        None, description="Bounds on the states where a nonlinear model holds and P is checked."
+    )
+    angles: Names = Field(default_factory=list, description="States that wrap at +-pi.")
+
+
+class OperatingPointSpec(Spec):
+    """A steady state."""
+
+    states: VectorSpec = Field(None, description="Its states. Default: those that fit the inputs.")
+    inputs: VectorSpec = Field(None, description="Its inputs. Default: those that fit the states.")
+
+
+class ConstraintsSpec(Spec):
+    """The sets that a plan keeps to."""
+
+    states: SetSpec = Field(None, description="Kept by the plan. A disturbance may break them.")
+    inputs: SetSpec = Field(None, description="Hard limits on the planned inputs.")
+    input_rates: LimitSpec = Field(None, description="Hard limit on each input's change per second.")
+    actuators: SetSpec = Field(
+        None, description="What the hardware can do, for the feedback to use. Default: `inputs`."
+    )
+
+
+class CostSpec(Spec):
+    """The stage cost."""
+
+    Q: WeightSpec = Field(description="Weight on the states, positive semidefinite.")
+    R: WeightSpec = Field(description="Weight on the inputs. R + S is positive definite.")
+    S: WeightSpec = Field(None, description="Weight on input changes, u(k) - u(k-1).")
+
+
+class TrackingSpec(Spec):
+    """Tracking with an artificial steady state."""
+
+    outputs: Names = Field(min_length=1, description="The states that follow the target.")
+    target: VectorSpec = Field(
+        None, description="The first target. Default: the outputs at the operating point."
+    )
+    weight: WeightSpec = Field(
+        1e4, description="Weight on the distance from the steady state's outputs to the target."
+    )
+    offset_free: bool = Field(False, description="Estimate a constant disturbance and cancel it.")
+    offset_gain: Positive = Field(
+        0.1, le=1, description="Share of each prediction error that enters the estimate."
+    )
+
+
+class FormulationSpec(Spec):
+    """Which optimisation problem a tick solves. Keys that its type does not use are ignored."""
+
+    type: FormulationType = Field("relaxed", description="The formulation, or a baseline.")
+    lam: Positive | None = Field(
+        None, alias="lambda", description="Price of the gap from x to x_bar. Default: designed."
+    )
+    P: WeightSpec = Field(None, description="The gap is weighed as |x - x_bar|_P^2. Default: designed.")
+    K: MatrixSpec = Field(
+        None, description="Gain of the feedback u = u_bar + K (x - x_bar). Default: designed."
+    )
+    feedback: Literal["auto"] | bool = Field(
+        "auto", description="Whether to use that feedback; `auto` decides from the plant."
+    )
+    M: Integer | None = Field(
+        None, ge=1, le=10_000, description="`implicit`: steps in the penalty. Default: designed."
+    )
+    W: WeightSpec = Field(None, description="`implicit`: weight on each of those steps.")
+    radius: NonNegative | None = Field(None, description="`robust`: the tube's radius, in P's norm.")
+    disturbance_bound: VectorSpec = Field(
+        None,
+        description="`robust`: bound on |w|, or on each entry of w, that the tube must cover.",
+    )
+    soft_weight: Positive | None = Field(
+        None, description="Soft baselines: weight on squared violations. Default: designed."
+    )
+
+
+class SolverSpec(Spec):
+    """The back end."""
+
+    name: Annotated[str, BeforeValidator(_lower_case)] = Field(
+        "auto", description="The back end, or `auto` to choose by the problem's kind and size."
+    )
+    deadline: Positive | None = Field(
+        None, description="Seconds that a step may take. Default: none, except in the node."
+    )
+    compile: Literal["auto"] | bool = Field(
+        "auto", description="Whether to generate and compile C; `auto` does if it can."
+    )
+    options: dict[str, Any] = Field(default_factory=dict, description="Options of the back end.")
+
+
+class DisturbanceSpec(Spec):
+    """What is added to the simulated state after each step."""
+
+    profile: Profile = Field("none", description="The kind of disturbance.")
+    size: VectorSpec = Field(
+        None,
+        description="Bound, standard deviation or value. Default: 5 % of each state's scale.",
+    )
+    seed: Integer = Field(0, ge=0, description="Seed of the random profiles.")
+    start: Integer = Field(0, ge=0, description="The step at which it begins.")
+    peak: Integer | None = Field(
+        None, ge=0, description="`ramp`: the step of full size. Default: halfway to `end`."
+    )
+    end: Integer | None = Field(
+        None, ge=0, description="The step from which it is zero again. Default: the run's end."
+    )
+    degrees: Positive = Field(
+        2.0, ge=0.5, description="`heavy_tailed`: degrees of freedom of Student's t."
+    )
+    file: str | None = Field(None, description="`file`: a CSV file with a row for each step.")
+
+
+class SimulationSpec(Spec):
+    """The scenario of simulations and of the plant node."""
+
+    x0: VectorSpec = Field(None, description="The first state. Default: the operating point.")
+    steps: Integer = Field(200, ge=1, le=MAX_STEPS, description="Length of a run.")
+    disturbance: DisturbanceSpec = Field(
+        default_factory=lambda: DisturbanceSpec.model_validate({}),
+        description="Added to the state after each step.",
+    )
+    plant: DynamicsSpec | None = Field(
+        None, description="Keys of `model` that differ in the simulated plant."
+    )
+    limits: SetSpec = Field(
+        None, description="Bounds that the simulated states cannot pass, such as an empty tank."
+    )
+
+
+def _section(spec: type[Spec], description: str) -> Any:
+    return Field(default_factory=lambda: spec.model_validate({}), description=description)
+
+
+class ProblemSpec(Spec):
+    """A problem file of softmpc_ros."""
+
+    version: Integer = Field(1, ge=1, le=1, description="Version of this format.")
+    name: str = Field("problem", description="Shown in summaries. Default: the file's name.")
+    sample_time: Positive = Field(description="Seconds between two steps.")
+    horizon: Integer = Field(ge=1, le=MAX_HORIZON, description="Number of inputs in a plan.")
+    model: ModelSpec = Field(description="The model: A and B, equations, or a Python function.")
+    operating_point: OperatingPointSpec | None = Field(
+        None, description="The steady state to regulate to. Default: the origin."
+    )
+    constraints: ConstraintsSpec = _section(ConstraintsSpec, "Whatever is absent is unbounded.")
+    cost: CostSpec = Field(description="The stage cost.")
+    tracking: TrackingSpec | None = Field(
+        None, description="Follow a target instead of regulating to the operating point."
+    )
+    formulation: FormulationSpec = _section(
+        FormulationSpec, "What a tick solves. Keys that the type does not use are ignored."
+    )
+    solver: SolverSpec = _section(SolverSpec, "The back end.")
+    simulation: SimulationSpec = _section(SimulationSpec, "The scenario of simulated runs.")
+    ros: RosSpec = _section(RosSpec, "How the node meets a robot's own messages.")

@@ -27,7 +27,9 @@ _INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
 _FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _WORDS_OF_FLOATS = {".inf": np.inf, "+.inf": np.inf, "-.inf": -np.inf, ".nan": np.nan}
-_TAGS = {f"tag:yaml.org,2002:{tag}" for tag in "str int float bool null seq map".split()}
+_TAGS = {
+    f"tag:yaml.org,2002:{tag}" for tag in ("str", "int", "float", "bool", "null", "seq", "map")
+}
 _TOO_DEEP = f"nested deeper than the limit of {MAX_NESTING} levels"
 _TOO_MANY = f"more than the limit of {MAX_VALUES} values, with aliases expanded"
 

@@ -1,9 +1,9 @@
 """The parser of equations. Text becomes a CasADi expression and is never evaluated as Python.
 
-    sum     = product {("+" | "-") product}
-    product = signed {("*" | "/") signed}
-    signed  = ("+" | "-") signed | atom [("^" | "**") signed]
-    atom    = number | name | name "(" sum {"," sum} ")" | "(" sum ")"
+sum     = product {("+" | "-") product}
+product = signed {("*" | "/") signed}
+signed  = ("+" | "-") signed | atom [("^" | "**") signed]
+atom    = number | name | name "(" sum {"," sum} ")" | "(" sum ")"
 """
 
 from __future__ import annotations

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import io
 import os
-import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from softmpc_ros.problem.document import MAX_FILE_BYTES, Document, parse_yaml, p
 from softmpc_ros.problem.problem import Problem
 from softmpc_ros.problem.resolve import resolve
 from softmpc_ros.problem.spec import ProblemSpec
-from softmpc_ros.problem.text import decode
+from softmpc_ros.problem.text import text_lines
 
 _PYTHON_KEYS = (("model", "python"), ("simulation", "plant", "python"))
 _FILE_KEY = ("simulation", "disturbance", "file")
@@ -24,10 +24,8 @@ _FILE_KEY = ("simulation", "disturbance", "file")
 
 def bundled_problems() -> dict[str, Path]:
     """The problem files that come with the package, by name."""
-    package = Path(__file__).absolute().parents[1]
-    prefixes = (*package.parents, Path(sys.prefix))
-    shared = (prefix / "share" / "softmpc_ros" for prefix in prefixes)
-    for folder in (package, package.parent, *shared):
+    package = Path(__file__).parents[1]
+    for folder in (package, package.resolve().parent):  # Installed, or in a checkout.
         if (folder / "config" / "four_tank.yaml").is_file():
             files = sorted((folder / "config").glob("*.yaml"))
             return {file.stem: file for file in files}
@@ -82,7 +80,7 @@ def _read(name: str) -> Document:
             data = file.read(MAX_FILE_BYTES + 1)
         if len(data) > MAX_FILE_BYTES:
             raise ValueError(f"it is larger than the limit of {MAX_FILE_BYTES} bytes")
-        text = decode(data)
+        text = "".join(text_lines(io.BufferedReader(io.BytesIO(data)), MAX_FILE_BYTES))
     except (OSError, ValueError) as error:
         raise ProblemError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
     document = parse_yaml(text, str(path))

@@ -211,7 +211,11 @@ def _true_dynamics(model: DynamicsSpec, plant: DynamicsSpec | None) -> DynamicsS
     changes = {key: getattr(plant, key) for key in plant.model_fields_set}
     for form in (("A", "B"), ("equations",), ("python",)):
         if changes.keys() & form and getattr(model, form[0]) is None:
-            changes = dict(A=None, B=None, equations=None, python=None, deviations=False) | changes
+            changes = {
+                **dict.fromkeys(("A", "B", "equations", "python")),
+                "deviations": False,
+                **changes,
+            }
     if plant.equations is None:
         for name in sorted(plant.parameters.keys() - model.parameters.keys()):
             hint = suggestion(name, model.parameters)

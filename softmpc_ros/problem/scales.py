@@ -8,6 +8,8 @@ from softmpc_ros.problem.arrays import Matrix, Vector, frozen
 from softmpc_ros.problem.model import Model
 from softmpc_ros.problem.polytope import Polytope
 
+_ROOM = 100.0
+
 
 def _fill(scale: Vector, guess: Vector) -> Vector:
     """Take the guess where the scale is still unknown (NaN) and the guess is usable."""
@@ -39,8 +41,20 @@ def _from_dynamics(scale: Vector, gain: Matrix) -> Vector:
         if np.array_equal(guess, scale, equal_nan=True):
             needed = known[:nx, None] / gain
             guess = _fill(scale, np.where(needed > 0, needed, np.inf).min(axis=0))
+        if np.array_equal(guess, scale, equal_nan=True):
+            break
         scale = guess
     return scale
+
+
+def _capped(scale: Vector, diagonal: Vector, gain: Matrix) -> Vector:
+    """People write 1e6 for no bound. Cap a scale far beyond both the weights and the dynamics."""
+    costs = diagonal * scale**2
+    level = costs[costs > 0].min(initial=np.inf)
+    by_weight = np.where(diagonal > 0, np.sqrt(level / diagonal), 0.0)
+    trusted = np.where(scale <= _ROOM * by_weight, scale, np.nan)
+    cap = _ROOM * np.maximum(by_weight, _from_dynamics(trusted, gain))
+    return np.where(cap < scale, cap, scale)
 
 
 def typical_scales(
@@ -60,13 +74,12 @@ def typical_scales(
         scale = np.concatenate(
             [_from_sets(states, model.domain, centre[0]), _from_sets(inputs, actuators, centre[1])]
         )
-        if np.isnan(scale).any():
-            diagonal = np.concatenate([np.diag(weight) for weight in weights])
-            costs = diagonal * scale**2
-            level = np.median(costs[costs > 0]) if (costs > 0).any() else 1.0
-            scale = _fill(scale, np.sqrt(level / diagonal))
-        if np.isnan(scale).any():
-            gain = np.abs(np.hstack(model.linearise(*centre)))
-            scale = _from_dynamics(scale, horizon * np.where(np.isfinite(gain), gain, 0.0))
+        diagonal = np.concatenate([np.diag(weight) for weight in weights])
+        gain = np.abs(np.hstack(model.linearise(*centre)))
+        gain = np.where(np.isfinite(gain), gain, 0.0)
+        scale = _capped(scale, diagonal, max(horizon, 100) * gain)
+        costs = diagonal * scale**2
+        level = np.median(costs[costs > 0]) if (costs > 0).any() else 1.0
+        scale = _from_dynamics(_fill(scale, np.sqrt(level / diagonal)), horizon * gain)
         scale = _fill(_fill(scale, np.abs(np.concatenate(centre))), np.ones_like(scale))
     return frozen(scale[: model.nx]), frozen(scale[model.nx :])

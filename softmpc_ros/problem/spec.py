@@ -108,7 +108,9 @@ class ConstraintsSpec(Spec):
 
     states: SetSpec = Field(None, description="Kept by the plan. A disturbance may break them.")
     inputs: SetSpec = Field(None, description="Hard limits on the planned inputs.")
-    input_rates: LimitSpec = Field(None, description="Hard limit on each input's change per second.")
+    input_rates: LimitSpec = Field(
+        None, description="Hard limit on each input's change per second."
+    )
     actuators: SetSpec = Field(
         None, description="What the hardware can do, for the feedback to use. Default: `inputs`."
     )
@@ -145,7 +147,9 @@ class FormulationSpec(Spec):
     lam: Positive | None = Field(
         None, alias="lambda", description="Price of the gap from x to x_bar. Default: designed."
     )
-    P: WeightSpec = Field(None, description="The gap is weighed as |x - x_bar|_P^2. Default: designed.")
+    P: WeightSpec = Field(
+        None, description="The gap is weighed as |x - x_bar|_P^2. Default: designed."
+    )
     K: MatrixSpec = Field(
         None, description="Gain of the feedback u = u_bar + K (x - x_bar). Default: designed."
     )
@@ -156,7 +160,9 @@ class FormulationSpec(Spec):
         None, ge=1, le=10_000, description="`implicit`: steps in the penalty. Default: designed."
     )
     W: WeightSpec = Field(None, description="`implicit`: weight on each of those steps.")
-    radius: NonNegative | None = Field(None, description="`robust`: the tube's radius, in P's norm.")
+    radius: NonNegative | None = Field(
+        None, description="`robust`: the tube's radius, in P's norm."
+    )
     disturbance_bound: VectorSpec = Field(
         None,
         description="`robust`: bound on |w|, or on each entry of w, that the tube must cover.",

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import codecs
+import io
+from collections.abc import Iterator
+from typing import Any
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -12,21 +15,36 @@ _MARKS = (
 )
 
 
-def decode(data: bytes) -> str:
-    """UTF-8, UTF-16 or UTF-32, else Windows-1252, with `\\n` for every kind of line end.
+def _as_windows_text(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
 
-    Raises `ValueError` for bytes that are no text.
+
+codecs.register_error("softmpc_ros.windows", _as_windows_text)
+
+
+def _encoding(start: bytes) -> str:
+    for mark, name in _MARKS:
+        if start.startswith(mark):
+            return name
+    if 0 in start[:2]:
+        return "utf-16-be" if start[0] == 0 else "utf-16-le"
+    return "utf-8"
+
+
+def text_lines(file: io.BufferedReader, longest: int) -> Iterator[str]:
+    """The lines of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, each ending in `\\n`.
+
+    Raises `ValueError` for a file that is no text, or has a line of over `longest` characters.
     """
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and 0 in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding is not None:
-            raise ValueError(f"it is not valid {encoding} text; save it as UTF-8") from error
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    if "\0" in text:
-        raise ValueError("it is not a text file")
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\N{NO-BREAK SPACE}", " ")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    encoding = _encoding(file.peek(4))
+    errors = "softmpc_ros.windows" if encoding == "utf-8" else "strict"
+    with io.TextIOWrapper(file, encoding, errors) as text:
+        try:
+            while line := text.readline(longest + 1):
+                if "\0" in line:
+                    raise ValueError("it is not a text file; save it as UTF-8 text")
+                if len(line) > longest:
+                    raise ValueError(f"a line is longer than the limit of {longest} characters")
+                yield line.strip("\ufeff\x1a").replace("\N{NO-BREAK SPACE}", " ")
+        except UnicodeError:
+            raise ValueError(f"it is not valid {encoding} text; save it as UTF-8") from None

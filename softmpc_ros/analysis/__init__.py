@@ -1,0 +1,1 @@
+"""Run logs, bags, replay, plots and comparisons."""

@@ -15,7 +15,7 @@ from softmpc_ros.design.scaled import Scaled
 from softmpc_ros.errors import DesignError
 from softmpc_ros.problem.arrays import Matrix, Vector
 
-_STATE_WEIGHTS = 10.0 ** -np.arange(9)
+_STATE_WEIGHTS = [10.0**-power for power in range(9)]
 _BOOSTS = (1.0, 3.0)
 _DISTANCES = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0)
 _DIRECTIONS = 8
@@ -58,12 +58,12 @@ class Feedback:
         left = min(tests, key=lambda test: test[1][-1])[0]
         return self.plant.involved(left[:, -1])
 
-    def candidates(self) -> list[tuple[Matrix, Matrix]]:
-        """Pairs ``(P, K)``, from brisk to gentle."""
+    def candidates(self, brisker: bool = False) -> list[tuple[Matrix, Matrix]]:
+        """Pairs ``(P, K)``, from brisk to gentle; ``brisker`` adds gains for small errors."""
         plant = self.plant
         limit = max(1e4, 100 * float(np.linalg.cond(self.metric)))
         pairs = []
-        for weight in _STATE_WEIGHTS:
+        for weight in [1e3, 1e2, 1e1] * brisker + _STATE_WEIGHTS:
             solution = self._lqr(weight)
             if solution is None or np.linalg.cond(solution[0]) > limit:
                 break

@@ -7,13 +7,13 @@ instead of through the bound ``C rho^k``.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from softmpc_ros.design.feedback import Feedback
 from softmpc_ros.design.linalg import growth, largest, power_sum, root, smallest
-from softmpc_ros.design.metric import Metric, design_metric, local_metric
+from softmpc_ros.design.metric import Metric, Tick, design_metric, fell_back, local_metric
 from softmpc_ros.design.result import Evidence, PlantClass
 from softmpc_ros.design.sampling import Region, Sampler, domain_of
 from softmpc_ros.design.scaled import Scaled
@@ -35,34 +35,53 @@ class Implicit:
     W: Matrix
     metric: Metric
 
+    def near_rest(self, plant: Scaled) -> Matrix:
+        """The penalty as a quadratic form, for the linearisation."""
+        return power_sum(plant.closed(self.metric.K), self.W, self.M)
 
-def design_implicit(plant: Scaled, plant_class: PlantClass, feedback: Feedback) -> Implicit:
+
+def design_implicit(
+    plant: Scaled, plant_class: PlantClass, feedback: Feedback, tick: Tick
+) -> Implicit:
     formulation = plant.problem.formulation
     W = np.eye(plant.nx) if formulation.W is None else plant.weight_in(formulation.W)
     P, K = local_metric(plant, plant_class, feedback)
     if plant.problem.model.linear:
         return _linear(plant, W, K)
+    if K is None:
+        found = _nonlinear(plant, W, P, None)
+        may_help = (
+            formulation.feedback == "auto" and formulation.M is None and feedback.stabilisable
+        )
+        if not (found.metric.evidence.failure and may_help):
+            return found
+    metric = design_metric(
+        plant, plant_class, feedback, feedback.best() if K is None else (P, K), tick
+    )
+    closed = _nonlinear(plant, W, metric.P, metric.K)
     if K is not None:
-        metric = design_metric(plant, plant_class, feedback)
-        P, K = metric.P, metric.K
+        return closed
+    if closed.metric.evidence.failure:
+        return found
+    note = fell_back(f"the implicit penalty does not decrease: {found.metric.evidence.failure}")
+    return replace(closed, metric=replace(closed.metric, warnings=(note,)))
+
+
+def _nonlinear(plant: Scaled, W: Matrix, P: Matrix, K: Matrix | None) -> Implicit:
+    formulation = plant.problem.formulation
     errors = _Errors(plant, K, formulation.M or _LONGEST)
     if formulation.M is not None:
         return errors.result(formulation.M, W)
-    # Errors that decay slowly in the plain norm decay from the first step in the metric's.
+    # Errors that first grow in the plain norm shrink from the first step in the metric's.
     weights = [W] if formulation.W is not None else [W, P / smallest(P)]
-    factors = []
-    for weight in weights:
-        factors.append([])
-        for M in range(1, _LONGEST + 1):
-            factors[-1].append(errors.factors(M, weight).max())
-            if factors[-1][-1] <= _SHRUNK:
-                return errors.result(M, weight)
-    # No M is enough. The shortest that is nearly the best, and not too short to see the dynamics.
-    shortest = min(plant.problem.horizon + 1, _LONGEST)
-    table = np.array(factors)[:, shortest - 1 :]
-    good = (1 + table.min()) / 2 if table.min() < 1 else table[-1].min()
-    which, extra = np.argwhere(table <= good)[-1 if table.min() >= 1 else 0]
-    return errors.result(shortest + int(extra), weights[which])
+    steps = range(1, _LONGEST + 1)
+    factors = np.array([[errors.factors(M, weight).max() for M in steps] for weight in weights])
+    if factors.min() >= 1 - 1e-9:
+        return errors.result(min(plant.problem.horizon + 1, _LONGEST), W)
+    enough = factors <= (_SHRUNK if factors.min() <= _SHRUNK else (1 + factors.min()) / 2)
+    lengths = np.where(enough.any(axis=1), enough.argmax(axis=1) + 1, np.inf)
+    which = 0 if lengths[0] <= 2 * plant.problem.horizon else int(lengths.argmin())
+    return errors.result(int(lengths[which]), weights[which])
 
 
 def _linear(plant: Scaled, W: Matrix, K: Matrix | None) -> Implicit:
@@ -142,8 +161,8 @@ class _Errors:
         inverse = np.linalg.inv(np.linalg.cholesky(now))
         rho = float(np.sqrt(np.linalg.eigvalsh(inverse @ after @ inverse.swapaxes(1, 2)).max()))
         mean = now.mean(axis=0)
-        inverse = np.linalg.inv(root(mean))
-        bound = mean * np.linalg.eigvalsh(inverse.T @ now @ inverse).max()
+        whiten = np.linalg.inv(root(mean))
+        bound = mean * np.linalg.eigvalsh(whiten.T @ now @ whiten).max()
         factors, failure = self.factors(M, W), ""
         if factors.max() >= 1 - 1e-12:
             start = self.starts[alive][np.argmax(factors)]

@@ -146,3 +146,13 @@ def _polygon(value: complex, coordinate: Vector) -> Matrix:
     return np.asarray(
         np.outer(np.exp(2j * half * np.arange(sides)), coordinate).real / np.cos(half)
     )
+
+
+def support(rows: Matrix, G: Matrix, g: Vector) -> Vector:
+    """The largest value of each row over ``G x <= g``; inf where there is none."""
+    from scipy.optimize import linprog  # Slow to import, and seldom needed.
+
+    if not len(g):
+        return np.full(len(rows), np.inf)
+    results = [linprog(-row, A_ub=G, b_ub=g, bounds=(None, None), method="highs") for row in rows]
+    return np.array([-result.fun if result.status == 0 else np.inf for result in results])

@@ -32,10 +32,15 @@ def root(P: Matrix) -> Matrix:
     return np.asarray(np.linalg.cholesky(symmetric(P)).T, dtype=float)
 
 
+def inverse(P: Matrix) -> Matrix:
+    """The inverse of a symmetric matrix."""
+    return symmetric(np.asarray(np.linalg.inv(P), dtype=float))
+
+
 def ratio(X: Matrix, P: Matrix) -> float:
     """The smallest ``c`` with ``X <= c P``, for a positive definite ``P``."""
-    inverse = np.linalg.inv(root(P))
-    return largest(inverse.T @ X @ inverse)
+    back = np.linalg.inv(root(P))
+    return largest(back.T @ X @ back)
 
 
 def reach(H: Matrix, P: Matrix) -> Vector:

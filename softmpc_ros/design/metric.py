@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,12 +12,13 @@ from softmpc_ros.design.classify import ON_CIRCLE, marginal_metric
 from softmpc_ros.design.feedback import Feedback
 from softmpc_ros.design.linalg import growth, lyapunov, root, smallest, spectral_radius
 from softmpc_ros.design.result import Evidence, PlantClass
-from softmpc_ros.design.sampling import Region, Sampler, domain_of
+from softmpc_ros.design.sampling import Region, Sampler, Worst, domain_of
 from softmpc_ros.design.scaled import Scaled
 from softmpc_ros.errors import DesignError
 from softmpc_ros.problem.arrays import Matrix
 
 Pair = tuple[Matrix, Matrix | None]
+Tick = Callable[[], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,18 +51,23 @@ def needs_feedback(plant: Scaled, plant_class: PlantClass, feedback: Feedback) -
     return not (interior and problem.tracking is None and formulation.type == "relaxed")
 
 
+def covers_bound(plant: Scaled) -> bool:
+    """Whether a tube has to be made for a disturbance bound."""
+    formulation = plant.problem.formulation
+    return formulation.type == "robust" and formulation.disturbance_bound is not None
+
+
 def local_metric(plant: Scaled, plant_class: PlantClass, feedback: Feedback) -> Pair:
     """``P`` and ``K`` for the linearisation at rest, where the problem does not give them."""
     formulation = plant.problem.formulation
-    given = formulation.P is not None and formulation.type != "implicit"
-    P = plant.weight_in(formulation.P) if given and formulation.P is not None else None
+    P = _given_metric(plant)
     if not needs_feedback(plant, plant_class, feedback):
         return _open_loop_metric(plant, plant_class, feedback) if P is None else P, None
     if formulation.K is None:
         if P is not None:
             return P, feedback.for_metric(P)
         P, K = feedback.best()
-        return _normalised(plant, P, K), K
+        return normalised(plant, P, K), K
     K = plant.gain_in(formulation.K)
     radius = spectral_radius(plant.closed(K))
     if radius >= 1 - 1e-9:
@@ -72,23 +79,35 @@ def local_metric(plant: Scaled, plant_class: PlantClass, feedback: Feedback) -> 
     return lyapunov(plant.closed(K), np.eye(plant.nx)) if P is None else P, K
 
 
+def _given_metric(plant: Scaled) -> Matrix | None:
+    formulation = plant.problem.formulation
+    unused = formulation.type == "implicit"
+    return None if formulation.P is None or unused else plant.weight_in(formulation.P)
+
+
 def _open_loop_metric(plant: Scaled, plant_class: PlantClass, feedback: Feedback) -> Matrix:
     if plant_class == "stable":
         return lyapunov(plant.A, np.eye(plant.nx))
     P = marginal_metric(plant.A) if plant_class == "marginal" else None
-    return _normalised(plant, feedback.metric if P is None else P, None)
+    return normalised(plant, feedback.metric if P is None else P, None)
 
 
-def _normalised(plant: Scaled, P: Matrix, K: Matrix | None) -> Matrix:
+def normalised(plant: Scaled, P: Matrix, K: Matrix | None) -> Matrix:
     """Sized like the solution of ``A'PA - P + I = 0``, so that a given lambda means the same."""
     decrease = 1 - growth(plant.closed(K)[None], P)[0] ** 2
     return P / (smallest(P) * max(float(decrease), 0.01))
 
 
-def design_metric(plant: Scaled, plant_class: PlantClass, feedback: Feedback) -> Metric:
-    P, K = local_metric(plant, plant_class, feedback)
+def design_metric(
+    plant: Scaled, plant_class: PlantClass, feedback: Feedback, local: Pair, tick: Tick
+) -> Metric:
+    """Certifies the linearisation's metric, after adapting it to a nonlinear model's domain.
+
+    ``tick`` is called before each semidefinite program.
+    """
+    P, K = local
     if not plant.problem.model.linear:
-        return _Search(plant, plant_class, feedback).run(P, K)
+        return _Search(plant, plant_class, feedback, tick).run(P, K)
     rho = float(growth(plant.closed(K)[None], P)[0])
     failure = ""
     if rho >= _limit(plant, plant_class, K):
@@ -110,7 +129,7 @@ def _warning(plant: Scaled, failure: str, feedback: Feedback, region: str = "") 
     if not failure:
         return ()
     formulation = plant.problem.formulation
-    given = formulation.P is not None and formulation.type != "implicit"
+    given = _given_metric(plant) is not None
     if given:
         remedy = "Remove formulation.P to have one designed."
     elif formulation.feedback is False and (not region or spectral_radius(plant.A) >= 1):
@@ -126,16 +145,25 @@ def _warning(plant: Scaled, failure: str, feedback: Feedback, region: str = "") 
     )
 
 
+def fell_back(reason: str) -> str:
+    return (
+        f"Without feedback {reason}. So the feedback kappa is used, whose guarantee is suspended "
+        "while the input is clipped. Set formulation.feedback to true or false to choose."
+    )
+
+
 class _Search:
     """Extends the linearisation's metric over a nonlinear model's domain."""
 
-    def __init__(self, plant: Scaled, plant_class: PlantClass, feedback: Feedback) -> None:
+    def __init__(
+        self, plant: Scaled, plant_class: PlantClass, feedback: Feedback, tick: Tick
+    ) -> None:
         self.plant, self.plant_class, self.feedback = plant, plant_class, feedback
-        self.sampler = Sampler(plant)
+        self.sampler, self.tick = Sampler(plant), tick
 
     def run(self, P: Matrix, K: Matrix | None) -> Metric:
         plant, problem = self.plant, self.plant.problem
-        if problem.formulation.P is not None and problem.formulation.type != "implicit":
+        if _given_metric(plant) is not None:
             return self._checked((P, K))
         regions = [domain_of(plant, K is not None)]
         if problem.model.domain is not None:
@@ -149,7 +177,9 @@ class _Search:
             # Stable at rest but not throughout, like a hanging pendulum: kappa may make up for it.
             found = self._extend(domain_of(plant, True), *self.feedback.best(), joint=True)
             if found:
-                return self._checked(found, regions[0], self._fell_back(regions[0], P))
+                where = self.sampler.worst(regions[0], P, None).describe(plant)
+                note = fell_back(f"no constant metric was found for {regions[0].name}: {where}")
+                return self._checked(found, notes=(note,))
         for factor in (0.5, 0.2):
             region = regions[-1].shrunk(factor)
             if found := self._extend(region, P, K, joint=False):
@@ -164,37 +194,41 @@ class _Search:
         if at_rest >= 1 - ON_CIRCLE:
             return (P, K) if worst.factor < _limit(plant, self.plant_class, K) else None
         if worst.factor < (1 + at_rest) / 2:
-            return _normalised(plant, P, K), K
-        gain = np.zeros((plant.nu, plant.nx)) if K is None else K
-        programs = [sdp.contraction_metric]
-        if joint and K is not None and plant.problem.formulation.K is None:
-            programs.append(sdp.metric_and_gain)
-        points = np.vstack([region.draw(Sampler.COUNT), worst.point])
-        for program in programs:
-            for _ in range(3):
-                found = program(self.sampler.jacobians(points), P, gain)
-                if found is None or not self._behaves(found[1], gain, program):
-                    break
-                worst = self.sampler.worst(region, *found)
-                if worst.factor < 1:
-                    return _normalised(plant, *found), None if K is None else found[1]
-                points = np.vstack([points, worst.point])
+            return normalised(plant, P, K), K
+        best = self._solve(sdp.contraction_metric, region, P, K, worst)
+        formulation = plant.problem.formulation
+        # A tube is as wide as contraction is slow, so there a new gain is worth trying as well.
+        if (
+            joint
+            and K is not None
+            and formulation.K is None
+            and (best is None or covers_bound(plant))
+        ):
+            other = self._solve(sdp.metric_and_gain, region, P, K, worst)
+            if other is not None and (best is None or other[0] < best[0]):
+                # A certificate is not worth a gain that returns twice as badly when it is clipped.
+                after, before = self.feedback.trial([other[2], K])
+                best = other if after <= before + np.log(2) else best
+        if best is None:
+            return None
+        return normalised(plant, best[1], best[2]), None if K is None else best[2]
+
+    def _solve(
+        self, program: sdp.Search, region: Region, P: Matrix, K: Matrix | None, worst: Worst
+    ) -> tuple[float, Matrix, Matrix] | None:
+        """The rate, metric and gain. Each point that the check finds joins the samples."""
+        gain = np.zeros((self.plant.nu, self.plant.nx)) if K is None else K
+        points = region.draw(Sampler.COUNT)
+        for _ in range(3):
+            points = np.vstack([points, worst.point])
+            self.tick()
+            found = program(self.sampler.jacobians(points), P, gain)
+            if found is None:
+                break
+            worst = self.sampler.worst(region, *found)
+            if worst.factor < 1:
+                return worst.factor, *found
         return None
-
-    def _behaves(self, new: Matrix, old: Matrix, program: object) -> bool:
-        """A certificate is not worth a gain that returns twice as badly when it is clipped."""
-        if program is not sdp.metric_and_gain:
-            return True
-        after, before = self.feedback.trial([new, old])
-        return bool(after <= before + np.log(2))
-
-    def _fell_back(self, region: Region, P: Matrix) -> tuple[str, ...]:
-        where = self.sampler.worst(region, P, None).describe(self.plant)
-        return (
-            f"Without feedback no constant metric was found that contracts on {region.name}: "
-            f"{where}. The feedback kappa is used, whose guarantee is suspended while the input is "
-            "clipped. Set formulation.feedback to true or false to choose.",
-        )
 
     def _checked(
         self, pair: Pair, holds: Region | None = None, notes: tuple[str, ...] = ()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -10,12 +11,12 @@ from softmpc_ros.design import weights
 from softmpc_ros.design.classify import classify
 from softmpc_ros.design.feedback import Feedback
 from softmpc_ros.design.implicit import design_implicit
-from softmpc_ros.design.metric import Metric, design_metric
+from softmpc_ros.design.metric import Metric, covers_bound, design_metric, local_metric
 from softmpc_ros.design.result import Design, Evidence, PlantClass
 from softmpc_ros.design.scaled import Scaled
 from softmpc_ros.design.steady import steady_state
 from softmpc_ros.design.terminal import TerminalDesign
-from softmpc_ros.design.tube import Tube, design_tube
+from softmpc_ros.design.tube import Tube, design_tube, narrowest
 from softmpc_ros.errors import DesignError
 from softmpc_ros.problem import Problem
 
@@ -49,12 +50,23 @@ def _design(problem: Problem, progress: Progress) -> Design:
     _refuse_unsound(problem, plant_class)
     feedback = Feedback(plant)
 
-    progress("Lyapunov function", 0.1)
-    implicit = design_implicit(plant, plant_class, feedback) if kind == "implicit" else None
+    shares = (0.5 - 0.4 * 0.7**done for done in itertools.count())
+
+    def tick() -> None:
+        progress("Lyapunov function", next(shares))
+
+    tick()
+    implicit = None
     if kind in BASELINES:
         metric = Metric(np.eye(plant.nx), None, 1.0, Evidence())
+    elif kind == "implicit":
+        implicit = design_implicit(plant, plant_class, feedback, tick)
+        metric = implicit.metric
     else:
-        metric = implicit.metric if implicit else design_metric(plant, plant_class, feedback)
+        local = local_metric(plant, plant_class, feedback)
+        if covers_bound(plant):
+            local = narrowest(plant, feedback, local)
+        metric = design_metric(plant, plant_class, feedback, local, tick)
     tube = Tube(0.0, problem.state_set, problem.input_set, plant.x_rest, plant.u_rest)
     if kind == "robust":
         tube = design_tube(plant, metric)
@@ -72,7 +84,8 @@ def _design(problem: Problem, progress: Progress) -> Design:
             terminal_cost = plant.weight_in(terminal.cost[: plant.nx, : plant.nx])
     lam = problem.formulation.lam
     if lam is None:
-        lam = weights.default_lambda(weights.curvature(plant, terminal_cost), metric.P)
+        penalty = implicit.near_rest(plant) if implicit else metric.P
+        lam = weights.default_lambda(weights.curvature(plant, terminal_cost), penalty)
     progress("terminal set", 1.0)
 
     P = plant.weight_out(metric.P)

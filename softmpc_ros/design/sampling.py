@@ -119,8 +119,8 @@ class Sampler:
         points = np.ascontiguousarray(points)
         values = np.empty((len(points), function.nnz_out(0)))
         buffer, evaluate = function.map(len(points)).buffer()
-        buffer.set_arg(0, memoryview(points.reshape(-1)))
-        buffer.set_res(0, memoryview(values.reshape(-1)))
+        buffer.set_arg(0, points.reshape(-1).data)
+        buffer.set_res(0, values.reshape(-1).data)
         evaluate()
         return values
 

@@ -12,7 +12,7 @@ import clarabel
 import numpy as np
 import scipy.sparse
 
-from softmpc_ros.design.linalg import growth, root, symmetric
+from softmpc_ros.design.linalg import growth, inverse, root, symmetric
 from softmpc_ros.problem.arrays import Matrix, Vector
 
 _ROUNDS = 12
@@ -22,6 +22,7 @@ _SPREAD = 1e4
 """How far the metric may depart from the linearisation's, as a condition number."""
 
 Solution = tuple[Matrix, Matrix]
+Search = Callable[[Matrix, Matrix, Matrix], Solution | None]
 
 
 def contraction_metric(jacobians: Matrix, P: Matrix, K: Matrix) -> Solution | None:
@@ -47,8 +48,8 @@ def _search(
     """Solves for a few samples, adds those that contract worst, and repeats."""
     n = len(P)
     L = root(P)
-    inverse = np.linalg.inv(L)
-    A, B, K0 = L @ jacobians[:, :, :n] @ inverse, L @ jacobians[:, :, n:], K @ inverse
+    back = np.linalg.inv(L)
+    A, B, K0 = L @ jacobians[:, :, :n] @ back, L @ jacobians[:, :, n:], K @ back
     factors = growth(A + B @ K0, np.eye(n))
     if factors[0] >= 1 or not np.isfinite(factors).all():
         return None
@@ -153,5 +154,5 @@ def _joint_program(A: Matrix, B: Matrix, K: Matrix, tau: float) -> Solution | No
     values = _minimise(change + spread / 10, positive)
     if values is None:
         return None
-    P = symmetric(np.linalg.inv(np.tensordot(values, W, 1)))
+    P = inverse(np.tensordot(values, W, 1))
     return P, np.tensordot(values, Y, 1) @ P

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.linalg
 
 from softmpc_ros.design.feedback import Feedback
-from softmpc_ros.design.invariant import invariant_set
+from softmpc_ros.design.invariant import invariant_set, support
 from softmpc_ros.design.linalg import largest, lqr, lyapunov, reach, root, spectral_radius
 from softmpc_ros.design.result import Terminal
 from softmpc_ros.design.sampling import Sampler
@@ -18,7 +18,7 @@ from softmpc_ros.problem import Polytope
 from softmpc_ros.problem.arrays import Matrix, Vector
 
 _MARGINS = (0.05, 0.5, 3.0)
-"""Shares by which a nonlinear model's terminal cost may exceed the LQR's, to cover the remainder."""
+"""By how much a nonlinear model's terminal cost may exceed the LQR's, to cover the remainder."""
 _DIRECTIONS = 400
 
 
@@ -89,7 +89,7 @@ class TerminalDesign:
         return Q + K.T @ R @ K + N @ K + K.T @ N.T
 
     def _lqr(self, S: Matrix) -> tuple[Matrix, Matrix] | None:
-        """The LQR. An input that rests on its bound stays there, if the others can do without it."""
+        """The LQR. An input that rests on its bound stays there, if the plant can do without it."""
         Q, R, N = self._stage_cost(S)
         pinned = (self.Hu[self.h == 0] != 0).any(axis=0)
         if pinned.all() and spectral_radius(self.A) < 1 - 1e-6:
@@ -119,10 +119,8 @@ class TerminalDesign:
             "problem is then feasible from few states; a longer horizon adds more."
         )
         zero = np.zeros((self.n, self.n))
-        support = (
-            np.zeros(self.state_rows) if self.plant.problem.formulation.type == "soft_t" else None
-        )
-        return Terminal(zero, 0 * self.B.T, zero[:0], np.zeros(0), equality=True, support=support)
+        mu = np.zeros(self.state_rows) if self.plant.problem.formulation.type == "soft_t" else None
+        return Terminal(zero, 0 * self.B.T, zero[:0], np.zeros(0), equality=True, support=mu)
 
     def _no_set(self) -> Terminal:
         if (self.h == 0).any():
@@ -155,9 +153,9 @@ class TerminalDesign:
         for first in (rows, 0):
             found = invariant_set(A, H[first:], wide[first:], progress)
             if found is not None:
-                support = _support(H[:rows], found.H, found.h)
-                if (support <= 1e3 * wide[:rows]).all():
-                    return Terminal(P, K, found.H, found.h, support=support, maximal=found.maximal)
+                mu = support(H[:rows], found.H, found.h)
+                if (mu <= 1e3 * wide[:rows]).all():
+                    return Terminal(P, K, found.H, found.h, support=mu, maximal=found.maximal)
         return self._no_set()
 
     def _ellipsoid(self) -> Terminal:
@@ -208,13 +206,3 @@ class TerminalDesign:
                 return np.float64(level * (0.9 if shrink else 1.0))  # Room between the samples.
             level *= 0.8
         return np.float64(0)
-
-
-def _support(rows: Matrix, G: Matrix, g: Vector) -> Vector:
-    """The largest value of each row over ``G t <= g``; inf where there is none."""
-    from scipy.optimize import linprog  # Slow to import, and only Soft-T needs it.
-
-    if not len(g):
-        return np.full(len(rows), np.inf)
-    results = [linprog(-row, A_ub=G, b_ub=g, bounds=(None, None), method="highs") for row in rows]
-    return np.array([-result.fun if result.status == 0 else np.inf for result in results])

@@ -3,12 +3,22 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from softmpc_ros.design.linalg import largest, reach
-from softmpc_ros.design.metric import Metric
+from softmpc_ros.design.feedback import Feedback
+from softmpc_ros.design.linalg import (
+    growth,
+    inverse,
+    largest,
+    lyapunov,
+    reach,
+    smallest,
+    spectral_radius,
+)
+from softmpc_ros.design.metric import Metric, Pair, normalised
 from softmpc_ros.design.scaled import Scaled
 from softmpc_ros.design.steady import steady_state
 from softmpc_ros.errors import DesignError
@@ -55,19 +65,54 @@ def largest_radius(plant: Scaled, P: Matrix, K: Matrix | None) -> float:
     return float(min(radii[1:]) if np.isfinite(min(radii[1:])) else radii[0])
 
 
+def narrowest(plant: Scaled, feedback: Feedback, default: Pair) -> Pair:
+    """The metric whose tube for the disturbance bound leaves the plan the most room.
+
+    The gain stays as it is while its tube takes under half of that room. Else others are tried,
+    also on a stable plant whose own decay is too slow for the disturbances.
+    """
+    formulation, eye = plant.problem.formulation, np.eye(plant.nx)
+    bound = formulation.disturbance_bound
+    if bound is None or formulation.P is not None or not np.any(bound):
+        return default
+    spread = (bound / plant.dx) ** 2
+    spread = np.diag(spread + 1e-4 * spread.max())
+
+    def share(pair: Pair) -> float:
+        rho = growth(plant.closed(pair[1])[None], pair[0])[0]
+        room = largest_radius(plant, *pair) * (1 - rho)
+        return disturbance_size(plant, pair[0], bound) / room if room > 0 else np.inf
+
+    def shapes(K: Matrix | None) -> Iterator[Pair]:
+        """Ellipsoids that hold every sum of disturbances, for each rate that the map can meet."""
+        A = plant.closed(K)
+        radius = spectral_radius(A)
+        for slack in (0.1, 0.3, 0.5, 0.7) if radius < 1 - 1e-9 else ():
+            slower = A / (radius + slack * (1 - radius))
+            for P in (inverse(lyapunov(slower.T, spread)), lyapunov(slower, eye)):
+                if smallest(P) > 1e-10 * largest(P):
+                    yield normalised(plant, P, K), K
+
+    best = min([default, *shapes(default[1])], key=share)
+    if share(best) > 0.5 and formulation.K is None and formulation.feedback is not False:
+        others = [pair for _, K in feedback.candidates(brisker=True) for pair in shapes(K)]
+        best = min([best, *others], key=share)
+    return best
+
+
 def design_tube(plant: Scaled, metric: Metric) -> Tube:
     formulation = plant.problem.formulation
     limit = largest_radius(plant, metric.P, metric.K)
-    if formulation.radius is not None:
-        key, radii = "formulation.radius", [formulation.radius]
-    elif formulation.disturbance_bound is not None:
+    if formulation.disturbance_bound is not None:
         if metric.evidence.failure or metric.rho >= 1:
             raise DesignError(
                 f"No tube exists for formulation.disturbance_bound, because V_delta does not "
-                f"contract: {metric.evidence.failure}. Give formulation.radius instead, or mend that."
+                f"contract: {metric.evidence.failure}. Give formulation.radius instead."
             )
         size = disturbance_size(plant, metric.P, formulation.disturbance_bound)
         key, radii = "formulation.disturbance_bound", [size / (1 - metric.rho)]
+    elif formulation.radius is not None:
+        key, radii = "formulation.radius", [formulation.radius]
     else:
         key, radii = "formulation.radius", [_DEFAULT_SHARE * limit * share for share in (1, 0.1, 0)]
     for radius in radii:

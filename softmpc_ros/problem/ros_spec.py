@@ -102,7 +102,8 @@ class DelaySpec(Spec):
         False, description="Predict from each state's stamp, which must be on the node's clock."
     )
     actuator: NonNegative = Field(
-        0.0, description="Seconds from sending an input until it acts. Any part of a sample will do."
+        0.0,
+        description="Seconds from sending an input until it acts. Any part of a sample will do.",
     )
 
 

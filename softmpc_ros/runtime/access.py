@@ -1,0 +1,129 @@
+"""Functions that read or write the end of a field path, built once so that a tick only calls."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from softmpc_ros.errors import ProblemError
+from softmpc_ros.runtime.message_types import MessageClasses
+from softmpc_ros.runtime.paths import FieldPath, Hop
+
+Getter = Callable[[Any], Any]
+Setter = Callable[[Any], None]
+
+_INTEGERS = {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
+NUMBERS = _INTEGERS | {"float32", "float64"}
+
+
+class AbsentError(Exception):
+    """The message does not hold the named entry. Another message on the topic may."""
+
+
+def getter(path: FieldPath) -> Getter:
+    """The getter raises AbsentError for a name, and IndexError for an index, that is missing."""
+    get = _walk(path.hops)
+    if path.angle is None:
+        return get
+    angle = path.angle
+    return lambda message: euler_angle(get(message), angle)
+
+
+def _walk(hops: Sequence[Hop], *then: str) -> Getter:
+    """A getter for the end of ``hops``, followed by the plain fields ``then``."""
+    if not hops:
+        return attrgetter(".".join(then)) if then else lambda message: message
+    *before, last = hops
+    if last.key is None:
+        return _walk(before, last.field, *then)
+    entry = _entry(before, last)
+    if not then:
+        return entry
+    rest = attrgetter(".".join(then))
+    return lambda message: rest(entry(message))
+
+
+def _entry(before: Sequence[Hop], hop: Hop) -> Getter:
+    array, key, label = _walk(before, hop.field), hop.key, hop.label
+    if hop.names is not None:
+        names = _walk(before[: hop.names[0]], hop.names[1])
+
+        def by_list(message: Any) -> Any:
+            listed, values = names(message), array(message)
+            if key not in listed or len(values) == 0:
+                raise AbsentError
+            return values[listed.index(key)]
+
+        return by_list
+    if label is not None:
+
+        def by_label(message: Any) -> Any:
+            for element in array(message):
+                if getattr(element, label) == key:
+                    return element
+            raise AbsentError
+
+        return by_label
+    return lambda message: array(message)[key]
+
+
+def euler_angle(quaternion: Any, angle: str) -> float:
+    """Roll, pitch or yaw about the fixed axes x, y, z (REP 103); NaN if all four are zero."""
+    norm = math.hypot(quaternion.x, quaternion.y, quaternion.z, quaternion.w)
+    if not 0.0 < norm < math.inf:
+        return math.nan
+    x, y, z, w = quaternion.x / norm, quaternion.y / norm, quaternion.z / norm, quaternion.w / norm
+    if angle == "yaw":
+        return math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+    if angle == "roll":
+        return math.atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
+    return math.asin(max(-1.0, min(1.0, 2 * (w * y - z * x))))
+
+
+def setter(path: FieldPath, message: Any, classes: MessageClasses) -> Setter:
+    """A setter into this very message, whose arrays are grown and named now to make room."""
+    if path.angle is not None:
+        raise ProblemError(f"{path.angle} can be read from a quaternion but not written to one.")
+    owners = [message]
+    for hop in path.hops:
+        value = getattr(owners[-1], hop.field)
+        if hop.key is None:
+            store = partial(setattr, owners[-1], hop.field)
+        else:
+            index = _make_room(hop, value, owners, classes)
+            store = partial(value.__setitem__, index)
+            value = value[index]
+        owners.append(value)
+    if path.type == "float64":
+        return lambda number: store(float(number))
+    if path.type == "float32":
+        largest = float(np.finfo(np.float32).max)
+        return lambda number: store(max(-largest, min(largest, float(number))))
+    if path.type in _INTEGERS:
+        limits = np.iinfo(path.type)
+        return lambda number: store(max(limits.min, min(limits.max, round(number))))
+    return store
+
+
+def _make_room(hop: Hop, array: Any, owners: Sequence[Any], classes: MessageClasses) -> int:
+    if isinstance(hop.key, int):
+        index = hop.key
+    else:
+        if hop.names is not None:
+            names = getattr(owners[hop.names[0]], hop.names[1])
+        else:
+            names = [getattr(element, str(hop.label)) for element in array]
+        if hop.key not in names:
+            names.append(hop.key)
+        index = names.index(hop.key)
+    if hop.kind.capacity is not None and index >= hop.kind.capacity:
+        raise ProblemError(f"{hop.field} has room for {hop.kind.capacity} entries only.")
+    blank = {"string": "", "bool": False}.get(hop.kind.type, 0)
+    while len(array) <= index:
+        array.append(classes.new(hop.kind.type) if hop.kind.is_message else blank)
+    if hop.label is not None:
+        setattr(array[index], hop.label, hop.key)
+    return index

@@ -1,0 +1,152 @@
+"""Live tuning: which keys may change while the controller runs, and how a change is prepared.
+
+Changes come from anyone on the network. Only numbers get through, and only under these keys,
+so that no change can name a model, a file or a back end.
+"""
+
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from softmpc_ros.controller import Controller
+from softmpc_ros.errors import ProblemError
+from softmpc_ros.problem import Problem, load_problem, parse_value
+from softmpc_ros.problem.arrays import Matrix, Vector
+from softmpc_ros.problem.base_spec import Invalid, shown, suggestion, to_bound
+from softmpc_ros.problem.document import plain
+from softmpc_ros.runtime.safe_input import safe_input
+
+TARGET = "tracking.target"
+_WEIGHT = "a number, a diagonal, or a matrix as text"
+
+
+class Tunable(NamedTuple):
+    """A key that may change. Its value is None where the problem leaves it out."""
+
+    key: str
+    description: str
+    value: float | list[float] | str | None
+
+
+def tunables(problem: Problem) -> list[Tunable]:
+    """Every key of this problem that may change while it runs."""
+    formulation = problem.formulation
+    found = [
+        Tunable("formulation.lambda", "Price of the gap from x to x_bar.", formulation.lam),
+        Tunable(
+            "formulation.soft_weight",
+            "Weight on squared violations, in the soft baselines.",
+            formulation.soft_weight,
+        ),
+        Tunable("cost.Q", f"Weight on the states: {_WEIGHT}.", _weight(problem.Q)),
+        Tunable("cost.R", f"Weight on the inputs: {_WEIGHT}.", _weight(problem.R)),
+        Tunable("cost.S", f"Weight on input changes: {_WEIGHT}.", _weight(problem.S)),
+    ]
+    if (tracking := problem.tracking) is not None:
+        found += [
+            Tunable(TARGET, "The target of each output.", tracking.target.tolist()),
+            Tunable(
+                "tracking.weight",
+                f"Weight on the distance to the target: {_WEIGHT}.",
+                _weight(tracking.weight),
+            ),
+        ]
+    for section, box in (("states", problem.state_set), ("inputs", problem.input_set)):
+        description = f"[lower, upper] of this {section[:-1]}; an infinity for no bound."
+        found += [
+            Tunable(f"constraints.{section}.{name}", description, [float(lower), float(upper)])
+            for name, lower, upper in zip(box.names, box.lower, box.upper, strict=True)
+        ]
+    rates = _by_name(problem, "input_rates")
+    for name in problem.model.inputs:
+        description = "Hard limit on this input's change per second."
+        found.append(Tunable(f"constraints.input_rates.{name}", description, rates.get(name)))
+    return found
+
+
+class Change:
+    """New values, checked as a whole, and the controller for them. ``Engine.apply`` takes it.
+
+    Making one runs the design, so it may take long; it touches nothing that is running.
+    """
+
+    def __init__(self, problem: Problem, values: Mapping[str, Any]) -> None:
+        self.problem = tuned(problem, values)
+        self.descriptions = tuple(
+            f"{key} = {json.dumps(_checked(key, value))}" for key, value in values.items()
+        )
+        self.target: Vector | None = None
+        if TARGET in values and self.problem.tracking is not None:
+            self.target = self.problem.tracking.target
+        self.controller: Controller | None = None
+        if values.keys() - {TARGET}:
+            self.controller = Controller(self.problem)
+            try:
+                safe_input(self.controller)
+            except ProblemError:  # the new bounds leave it outside
+                self.controller.close()
+                raise
+
+
+def tuned(problem: Problem, values: Mapping[str, Any]) -> Problem:
+    """The problem with new values, which may be numbers, lists, or text such as ``1e5``."""
+    keys = [tunable.key for tunable in tunables(problem)]
+    for key in values:
+        if key not in keys:
+            raise ProblemError(
+                f"{shown(key)} cannot change while the controller runs. {suggestion(key, keys)}"
+            )
+    numbers = {key: _checked(key, value) for key, value in values.items()}
+    return load_problem(problem, _overrides(problem, numbers), allow_python=False)
+
+
+def described_values(descriptions: Iterable[str]) -> dict[str, str]:
+    """The values that make a Change again from its descriptions."""
+    return {key: value for key, _, value in (text.rpartition(" = ") for text in descriptions)}
+
+
+def _checked(key: str, value: Any) -> Any:
+    def numbers(item: Any) -> Any:
+        if isinstance(item, list):
+            return [numbers(entry) for entry in item]
+        if isinstance(item, dict):
+            return {name: numbers(entry) for name, entry in item.items()}
+        return None if item is None else to_bound(item)
+
+    try:
+        return numbers(parse_value(value) if isinstance(value, str) else plain(value))
+    except Invalid as error:
+        raise ProblemError(f"{key}: {error.message}") from None
+
+
+def _overrides(problem: Problem, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Bounds are set by name, also where the file lists them in order."""
+    overrides: dict[str, Any] = {}
+    for key, value in values.items():
+        if key.startswith("constraints."):
+            _, section, name = key.split(".", 2)
+            overrides.setdefault(f"constraints.{section}", _by_name(problem, section))[name] = value
+        else:
+            overrides[key] = value
+    return overrides
+
+
+def _by_name(problem: Problem, section: str) -> dict[str, Any]:
+    written = getattr(problem.spec.constraints, section)
+    if written is None or isinstance(written, dict):
+        return dict(written or {})
+    if section == "input_rates":
+        rates = np.broadcast_to(written, problem.model.nu).tolist()
+        return dict(zip(problem.model.inputs, rates, strict=True))
+    box = problem.state_set if section == "states" else problem.input_set
+    return dict(zip(box.names, np.column_stack([box.lower, box.upper]).tolist(), strict=True))
+
+
+def _weight(weight: Matrix | None) -> list[float] | str | None:
+    if weight is None:
+        return None
+    diagonal = np.diag(weight)
+    is_diagonal = np.array_equal(weight, np.diag(diagonal))
+    return diagonal.tolist() if is_diagonal else json.dumps(weight.tolist())

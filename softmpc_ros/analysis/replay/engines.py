@@ -1,0 +1,133 @@
+"""Which problem a replay runs at each point of the bag, and the engine for it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from softmpc_ros.analysis.bags.recording import Recording, Revision
+from softmpc_ros.controller import Controller
+from softmpc_ros.errors import DataError, ProblemError, SoftMpcError
+from softmpc_ros.problem import Problem, load_problem, loads_problem
+from softmpc_ros.problem.document import parse_yaml
+from softmpc_ros.problem.spec import ProblemSpec
+from softmpc_ros.runtime import Change, Engine
+from softmpc_ros.runtime.tuning import described_values
+from softmpc_ros.solvers import BUILT_IN
+
+
+class Engines:
+    """Follows the recorded problems and live changes. The user's overrides outlast them all."""
+
+    def __init__(
+        self,
+        recording: Recording,
+        source: Any,
+        overrides: Mapping[str, Any],
+        allow_code: bool,
+        warnings: list[str],
+    ) -> None:
+        self._recording, self._source, self._overrides = recording, source, overrides
+        self._allow_code, self._warnings = allow_code, warnings
+        self.what_if = source is not None or bool(overrides)
+        self.own_problem = source is None
+        self._revision = recording.revisions[0] if recording.revisions else None
+        self.first = self._problem(self._revision)
+        self._engine: Engine | None = None
+
+    @property
+    def engine(self) -> Engine:
+        if self._engine is None:
+            self._engine = _engine(self.first)
+        return self._engine
+
+    def close(self) -> None:
+        if self._engine is not None:
+            self._engine.controller.close()
+
+    def pins(self, key: str) -> bool:
+        """Whether the user set this key, a part of it, or the section around it."""
+        return any(
+            f"{key}.".startswith(f"{given}.") or given.startswith((f"{key}.", f"{key}["))
+            for given in self._overrides
+        )
+
+    def adopt(self, revision: Revision) -> bool:
+        """Put a recorded revision in force. False if the replay cannot go on with it."""
+        last, self._revision = self._revision, revision
+        if last is None or revision == last:
+            return True
+        if (revision.session, revision.number) == (last.session, last.number + 1):
+            self._change(revision)
+            return True
+        problem = self._problem(revision)
+        if _signals(problem) != _signals(self.first):
+            self._warnings.append(
+                "The controller was configured anew with other states, inputs or topics; "
+                "the replay ends there."
+            )
+            return False
+        self.close()
+        self._engine = _engine(problem)
+        return True
+
+    def _change(self, revision: Revision) -> None:
+        values = described_values(revision.changes)
+        values = {key: value for key, value in values.items() if not self.pins(key)}
+        try:
+            self.engine.apply(Change(self.engine.problem, values))
+        except SoftMpcError as error:
+            self._warnings.append(f"A recorded change does not fit and was left out: {error}")
+
+    def _problem(self, revision: Revision | None) -> Problem:
+        if self._source is not None:
+            return load_problem(self._source, self._overrides)
+        bag = self._recording.bag
+        if revision is None:
+            raise DataError(
+                f"{bag.path} does not hold its problem. Name one with --problem. {bag.listing()}"
+            )
+        # The scenario is of no use here, and may name files and a Python plant.
+        overrides = {"simulation": None, **self._overrides}
+        if not self._allow_code:
+            self._refuse_code(revision, overrides)
+        allow_python = self._allow_code or "model.python" in overrides
+        return loads_problem(revision.yaml, overrides, allow_python=allow_python)
+
+    def _refuse_code(self, revision: Revision, overrides: Mapping[str, Any]) -> None:
+        document = parse_yaml(revision.yaml, "the bag's problem")
+        if not isinstance(document.data, dict):
+            raise ProblemError("The bag's problem is not valid. Name one with --problem.")
+        for key, value in overrides.items():
+            document.override(key, value)
+        try:
+            spec = ProblemSpec.model_validate(document.data)
+        except ValueError:
+            return  # loading fails on the same check, before it imports anything
+        risks = {
+            "model.python": spec.model.python,
+            "solver.name": spec.solver.name not in ("auto", *BUILT_IN) and spec.solver.name,
+            # Text in an option can name a library to load or a file to write.
+            "solver.options": _has_text(spec.solver.options) and spec.solver.options,
+        }
+        for key, value in risks.items():
+            if value and key not in overrides:
+                raise ProblemError(
+                    f"The bag's problem has {key}: {value!r}, which could run code. If you trust "
+                    "the bag, pass --allow-python; or name your own file with --problem."
+                )
+
+
+def _engine(problem: Problem) -> Engine:
+    controller = Controller(problem)
+    controller.deadline = None  # so that a replay does not depend on the machine's load
+    return Engine(controller)
+
+
+def _signals(problem: Problem) -> object:
+    ros = problem.ros
+    return problem.model.states, problem.model.inputs, ros.state, ros.command, ros.target
+
+
+def _has_text(value: Any) -> bool:
+    if isinstance(value, dict):
+        return any(map(_has_text, value.values()))
+    return any(map(_has_text, value)) if isinstance(value, list) else isinstance(value, str)

@@ -1,0 +1,123 @@
+"""Replay of a bag with Status messages, which say when each tick ran and on which state."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from softmpc_ros.analysis.bags.recording import Recording
+from softmpc_ros.analysis.replay.engines import Engines
+from softmpc_ros.analysis.replay.nearby import Message, Nearby, Readers, looking_ahead
+from softmpc_ros.analysis.replay.outcome import Replayed
+from softmpc_ros.problem.arrays import Vector
+from softmpc_ros.runtime import Engine
+from softmpc_ros.runtime.engine import STOPPED
+from softmpc_ros.runtime.measurements import Measured
+from softmpc_ros.runtime.tuning import TARGET
+from softmpc_ros.runtime.wiring import nanoseconds
+
+_GAP = (
+    "The bag lacks some ticks, at its start or later. The controller's history differs after "
+    "that, and so may the inputs."
+)
+
+
+class RecordedTicks:
+    """States and inputs come from their own topics, found by stamp. Where a message has no stamp
+    or the recorder lost it, the copy in Status serves."""
+
+    def __init__(
+        self,
+        recording: Recording,
+        engines: Engines,
+        states: Readers,
+        commands: Readers,
+        warnings: list[str],
+    ) -> None:
+        self._recording, self._engines, self._warnings = recording, engines, warnings
+        self._states, self._commands = Nearby(states), Nearby(commands)
+        self._in_force: tuple[int, int] | None = None  # session and revision
+        self._due: tuple[int, int] | None = None  # session and sequence of the next tick
+        self._same_history = True
+        self._target: Vector | None = None
+
+    def run(self, messages: Iterable[Message]) -> Iterator[Replayed]:
+        model = self._engines.first.model
+        for topic, _, status in looking_ahead(messages, self._states, self._commands):
+            if topic != self._recording.status_topic:
+                continue
+            if not self._follow_revisions(status):
+                return
+            sizes = map(len, (status.measured, status.measured_stamps, status.measured_arrivals))
+            if set(sizes) != {model.nx} or len(status.u) != model.nu:
+                self._warn("Ticks with another number of states or inputs were left out.")
+                continue
+            engine = self._engines.engine
+            self._follow_history(engine, status)
+            self._follow_target(engine, status.target)
+            if status.status == STOPPED:  # decided from outside, so there is nothing to compare
+                engine.stop(status.clock, status.reason)
+            else:
+                yield self._repeat(engine, status)
+
+    def _follow_revisions(self, status: Any) -> bool:
+        wanted = (status.session, status.revision)
+        if wanted == self._in_force:
+            return True
+        same_session = self._in_force is not None and self._in_force[0] == status.session
+        done = self._in_force[1] if self._in_force and same_session else -1
+        self._in_force = wanted
+        known = {
+            each.number: each for each in self._recording.revisions if each.session == wanted[0]
+        }
+        if known and status.revision not in known:
+            self._warn("The bag lacks a live change; the replay goes on without it.")
+        numbers = sorted(number for number in known if done < number <= status.revision)
+        return all(self._engines.adopt(known[number]) for number in numbers)
+
+    def _repeat(self, engine: Engine, status: Any) -> Replayed:
+        stamp = nanoseconds(status.header.stamp)
+        u = np.array([self._commands.find(i, stamp, value) for i, value in enumerate(status.u)])
+        stamps = status.measured_stamps.tolist()
+        values = [
+            self._states.find(i, stamps[i], x) for i, x in enumerate(status.measured.tolist())
+        ]
+        measured = Measured(values, stamps, status.measured_arrivals.tolist())
+        imitate = status.deadline_missed and not self._engines.what_if
+        solve = not (imitate and status.status == "fallback")
+        tick = engine.repeat(measured, status.clock, stamp, solve=solve)
+        if imitate and not np.array_equal(tick.u, u) and np.isfinite(u).all():
+            engine.amend(u)
+        self._same_history &= not status.deadline_missed
+        return Replayed(tick, engine.problem, u, status.deadline_missed, self._same_history)
+
+    def _follow_history(self, engine: Engine, status: Any) -> None:
+        if self._due is None or self._due[0] != status.session:
+            self._due, self._same_history = (status.session, 0), True
+        if status.sequence != self._due[1]:
+            self._same_history = False
+            self._warn(_GAP)
+        self._due = (status.session, status.sequence + 1)
+        if status.restarted or not engine.active:
+            engine.start(status.clock)
+
+    def _follow_target(self, engine: Engine, recorded: Vector) -> None:
+        """A problem that the user names keeps its own target until the recorded one changes."""
+        current, last, self._target = engine.controller.target, self._target, recorded
+        if current is None or current.shape != recorded.shape or self._engines.pins(TARGET):
+            return
+        if self._engines.own_problem:
+            last = current
+        elif last is None:
+            last = self._configured_target(recorded)
+        if not np.array_equal(last, recorded):
+            engine.controller.set_target(recorded)
+
+    def _configured_target(self, default: Vector) -> Vector:
+        spec = self._recording.revisions[0].spec() if self._recording.revisions else None
+        written = spec.tracking.target if spec and spec.tracking else None
+        return np.array(written) if isinstance(written, list) else default
+
+    def _warn(self, text: str) -> None:
+        if text not in self._warnings:
+            self._warnings.append(text)

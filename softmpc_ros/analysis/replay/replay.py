@@ -1,0 +1,123 @@
+"""Sets a replay up: finds the topics, and chooses whose ticks and whose clock it follows."""
+
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from typing import Any, Literal
+
+from softmpc_ros.analysis.bags import BagReader
+from softmpc_ros.analysis.bags.recording import Recording
+from softmpc_ros.analysis.replay.engines import Engines
+from softmpc_ros.analysis.replay.nearby import Message, Readers
+from softmpc_ros.analysis.replay.outcome import Replayed
+from softmpc_ros.analysis.replay.own_ticks import OwnTicks
+from softmpc_ros.analysis.replay.recorded_ticks import RecordedTicks
+from softmpc_ros.errors import DataError
+from softmpc_ros.runtime import Reader, Route, routes
+
+CLOCK = "/clock"
+_TIMING_KEYS = ("sample_time", "ros.trigger", "ros.state_timeout", "ros.state", "ros.target")
+
+
+class Replay:
+    """The bag's own problem or ``problem``, with ``overrides``, run on the bag's states.
+
+    ``allow_code`` lets the bag's problem name a Python model or another package's back end.
+    """
+
+    def __init__(
+        self,
+        bag: BagReader,
+        problem: Any = None,
+        overrides: Mapping[str, Any] | None = None,
+        *,
+        allow_code: bool = False,
+        node: str | None = None,
+        clock: Literal["auto", "log", "sim"] = "auto",
+    ) -> None:
+        self._bag = bag
+        self._warnings: list[str] = []
+        self._recording = recording = Recording(bag, node)
+        self._engines = Engines(recording, problem, overrides or {}, allow_code, self._warnings)
+        self.problem = self._engines.first
+        self.follows_status = recording.status_topic is not None and not self._retimed()
+        found = routes(self.problem)
+        states = self._readers(found.states)
+        commands = self._readers(filter(recording.find, found.commands))
+        self._schedule: RecordedTicks | OwnTicks
+        if self.follows_status:
+            self._schedule = RecordedTicks(
+                recording, self._engines, states, commands, self._warnings
+            )
+            self._topics = {*states, *commands, str(recording.status_topic)}
+        else:
+            targets = self._readers(filter(recording.find, found.targets))
+            clock_topic = self._clock_topic(clock)
+            self._schedule = OwnTicks(
+                recording, self._engines, states, commands, targets, clock_topic
+            )
+            self._topics = {*states, *commands, *targets, *filter(None, [clock_topic])}
+        self.messages = sum(map(bag.count, self._topics))
+
+    @property
+    def warnings(self) -> list[str]:
+        """Complete once the ticks have run."""
+        return [*self._bag.warnings, *self._warnings]
+
+    def ticks(
+        self, progress: Callable[[], object] | None = None
+    ) -> Generator[Replayed, None, None]:
+        """Run once through the bag. ``progress`` is called for each of the ``messages``."""
+
+        def messages() -> Iterator[Message]:
+            for message in self._bag.messages(self._topics):
+                if progress is not None:
+                    progress()
+                yield message
+
+        try:
+            yield from self._schedule.run(messages())
+            self._explain_losses()
+        finally:
+            self._engines.close()
+
+    def _explain_losses(self) -> None:
+        engine = self._engines.engine
+        for key, text in (
+            ("refused_states", "state messages were refused"),
+            ("refused_targets", "target messages were refused"),
+        ):
+            if engine.counts[key]:
+                self._warnings.append(f"{engine.counts[key]} {text}. Last: {engine.last_refusal}.")
+        if late := engine.counts["out_of_order"]:
+            self._warnings.append(f"{late} state messages were out of order and dropped.")
+        if not engine.counts["ticks"]:
+            reason = engine.waiting_for(engine.now) or "no state is left"
+            self._warnings.append(f"The controller never ran: {reason}.")
+
+    def _readers(self, wanted: Iterable[Route]) -> Readers:
+        readers: dict[str, list[Reader]] = {}
+        for route in wanted:
+            topic, reader = self._recording.reader(route)
+            readers.setdefault(topic, []).append(reader)
+        return readers
+
+    def _retimed(self) -> bool:
+        """Whether the problem asks for other ticks, or other states in them, than were recorded."""
+        revisions, ros = self._recording.revisions, self.problem.ros
+        recorded = revisions[0].spec() if revisions else None
+        if recorded is None:
+            return any(map(self._engines.pins, _TIMING_KEYS))
+        return (
+            self.problem.sample_time != recorded.sample_time
+            or self.problem.model.states != tuple(recorded.model.states)
+            or (ros.state, ros.target) != (recorded.ros.state, recorded.ros.target)
+            or ros.trigger not in ("auto", recorded.ros.trigger)
+            or ros.state_timeout not in (None, recorded.ros.state_timeout)
+        )
+
+    def _clock_topic(self, clock: str) -> str | None:
+        present = self._bag.topics.get(CLOCK) == "rosgraph_msgs/msg/Clock"
+        if clock == "sim" and not present:
+            raise DataError(f"{self._bag.path} has no {CLOCK}. {self._bag.listing()}")
+        # A simulator's /clock is often too coarse for a timer, so it serves only where it must.
+        needed = self._recording.node or self.problem.ros.delay.state_age
+        return CLOCK if clock == "sim" or (clock == "auto" and present and needed) else None

@@ -1,0 +1,129 @@
+"""Reads a run for the report, from a bag or from a CSV file, one tick at a time."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from softmpc_ros.analysis.bags import BagReader
+from softmpc_ros.analysis.bags.reader import STORAGE_FILE
+from softmpc_ros.analysis.bags.recording import Recording, Revision
+from softmpc_ros.analysis.bags.rows import Timeline, status_row
+from softmpc_ros.analysis.report.trace import Trace
+from softmpc_ros.analysis.run_log import Layout, iter_csv
+from softmpc_ros.errors import DataError
+from softmpc_ros.problem import Polytope, Problem
+from softmpc_ros.problem.base_spec import Invalid
+from softmpc_ros.problem.shapes import polytope
+from softmpc_ros.runtime.wiring import nanoseconds
+
+
+class _Setting(NamedTuple):
+    """All that the report needs of a problem."""
+
+    layout: Layout
+    state_set: Polytope | None = None
+    input_set: Polytope | None = None
+
+
+def read_trace(
+    path: str | os.PathLike[str],
+    budget: int,
+    problem: Problem | None,
+    node: str | None,
+    progress: Callable[[], object],
+) -> Trace:
+    """``problem`` gives names and bounds to a run that lacks them."""
+    path = Path(path)
+    given = problem and _Setting(Layout.of(problem), problem.state_set, problem.input_set)
+    if path.is_dir() or path.name == "metadata.yaml" or STORAGE_FILE.fullmatch(path.name):
+        with BagReader(path) as bag:
+            trace = _from_bag(Recording(bag, node), budget, given, progress)
+            trace.notes += bag.warnings
+    else:
+        trace = _from_csv(path, budget, given, progress)
+    if not trace.ticks:
+        raise DataError(f"{path} holds no step, so there is nothing to report.")
+    return trace
+
+
+def _from_csv(
+    path: Path, budget: int, given: _Setting | None, progress: Callable[[], object]
+) -> Trace:
+    layout, rows = iter_csv(path, given and given.layout)
+    trace = Trace(_name(path), layout, budget)
+    timeline = Timeline()
+    for row in rows:
+        time = round(row.t * 1e9)
+        if not trace.ticks:
+            first = row.t
+        row.t = first + timeline.seconds(time, time)
+        if row.lower is None and given and given.state_set:
+            row.lower, row.upper = given.state_set.lower, given.state_set.upper
+            row.violations = tuple(given.state_set.violations(row.x))
+        trace.add(row, given and given.input_set)
+        progress()
+    return trace
+
+
+def _from_bag(
+    recording: Recording, budget: int, given: _Setting | None, progress: Callable[[], object]
+) -> Trace:
+    bag = recording.bag
+    if recording.status_topic is None:
+        raise DataError(
+            f"{bag.path} holds no controller's status. Make a run from its states with "
+            f"`softmpc replay BAG --problem FILE --csv run.csv`, and report that. {bag.listing()}"
+        )
+    revisions = {(each.session, each.number): each for each in recording.revisions}
+    trace, timeline = Trace(_name(bag.path), Layout((), ()), budget), Timeline()
+    in_force, setting = None, given
+    for _, _, status in bag.messages([recording.status_topic]):
+        t = timeline.seconds(nanoseconds(status.header.stamp), status.clock)
+        if in_force != (status.session, status.revision) or setting is None:
+            before, in_force = in_force, (status.session, status.revision)
+            setting = _recorded(revisions.get(in_force)) or setting or _unnamed(status)
+            if before is None:
+                trace = Trace(trace.name, setting.layout, budget)
+            elif setting.layout != trace.layout:
+                trace.notes.append("it ends where the controller was given other variables.")
+                break
+            else:
+                _mark_changes(trace, t, recording.revisions, before, in_force)
+        if status.restarted and trace.ticks:
+            trace.mark(t, "restart", "activated anew, or time jumped back")
+        trace.add(status_row(trace.ticks, t, vars(status), setting.state_set), setting.input_set)
+        progress()
+    return trace
+
+
+def _mark_changes(
+    trace: Trace, t: float, revisions: list[Revision], old: tuple[int, int], new: tuple[int, int]
+) -> None:
+    done = old[1] if old[0] == new[0] else -1
+    for each in revisions:
+        if each.session == new[0] and done < each.number <= new[1]:
+            trace.mark(t, "change", ", ".join(each.changes) or "configured anew")
+
+
+def _recorded(revision: Revision | None) -> _Setting | None:
+    """From the problem's keys alone, so that a Python model is never loaded."""
+    spec = revision and revision.spec()
+    if not spec:
+        return None
+    states, inputs = tuple(spec.model.states), tuple(spec.model.inputs)
+    layout = Layout(states, inputs, tuple(spec.tracking.outputs) if spec.tracking else ())
+    try:
+        sets = polytope(spec.constraints.states, states), polytope(spec.constraints.inputs, inputs)
+    except Invalid:
+        return _Setting(layout)
+    return _Setting(layout, *sets)
+
+
+def _unnamed(status: Any) -> _Setting:
+    states = tuple(f"x[{i}]" for i in range(len(status.measured)))
+    return _Setting(Layout(states, tuple(f"u[{i}]" for i in range(len(status.u)))))
+
+
+def _name(path: Path) -> str:
+    return os.fsencode(path.resolve().name).decode(errors="replace")

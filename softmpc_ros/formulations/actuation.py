@@ -1,0 +1,61 @@
+"""From the plan's first input to the input that is applied."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from softmpc_ros.design import Design
+from softmpc_ros.problem import Polytope, Problem
+from softmpc_ros.problem.arrays import Vector
+
+_MARGIN = 1 - 1e-12
+"""Keeps a shortened move on the right side of a bound, whatever the rounding."""
+
+
+class Actuation:
+    """Adds the feedback kappa (Appendix A.3) and keeps bounds and rate limits exactly."""
+
+    def __init__(self, problem: Problem, design: Design) -> None:
+        self._gain = design.K
+        self._set = problem.input_set if design.K is None else problem.actuator_set
+        self._step = problem.input_step
+        self._centre = _centre(self._set, problem.input_scale) if len(self._set.h) else None
+
+    def wanted(self, u_bar: Vector, x: Vector, x_bar: Vector) -> Vector:
+        """The input for which the guarantee holds."""
+        return u_bar if self._gain is None else u_bar + self._gain.dot(x - x_bar)
+
+    def limit(self, u: Vector, previous: Vector | None = None) -> Vector:
+        """A new array near `u` that keeps the bounds, and the rate limits after `previous`."""
+        region = self._set
+        u = np.minimum(np.maximum(u, region.lower), region.upper)
+        if self._centre is not None:
+            u = self._towards(self._centre, u)
+        if self._step is None or previous is None:
+            return u
+        step = np.maximum(self._step * _MARGIN - 4 * np.spacing(np.abs(previous)), 0.0)
+        clipped = np.clip(u, previous - step, previous + step)
+        if np.any(region.H @ clipped > region.h):
+            # Both ends of this move lie in the set, and so does any part of it.
+            clipped = previous + (u - previous) / max(np.max(np.abs(u - previous) / step), 1.0)
+        return self.limit(clipped)
+
+    def _towards(self, inside: Vector, u: Vector) -> Vector:
+        H, h = self._set.H, self._set.h
+        if np.all(H @ u <= h):
+            return u
+        share = _MARGIN / np.max(H @ (u - inside) / np.maximum(h - H @ inside, 1e-300))
+        return np.clip(inside + share * (u - inside), self._set.lower, self._set.upper)
+
+
+def _centre(region: Polytope, scale: Vector) -> Vector:
+    """The centre of the largest ball in the set, in scaled units and up to a radius of 1."""
+    from scipy.optimize import linprog
+
+    H, h = region.rows()
+    length = np.linalg.norm(H * scale, axis=1)
+    used = length > 0
+    rows = np.column_stack([H * scale, length])[used] / length[used, None]
+    cost = np.append(np.zeros(len(scale)), -1.0)
+    bounds = [(None, None)] * len(scale) + [(None, 1.0)]
+    return np.asarray(linprog(cost, rows, h[used] / length[used], bounds=bounds).x[:-1] * scale)

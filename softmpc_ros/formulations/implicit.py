@@ -1,0 +1,81 @@
+"""The implicit penalty for nonlinear models (Appendix A.1).
+
+A linear model needs none of this: its sum is a quadratic form, which the design gives as `P`.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from softmpc_ros.formulations.builder import Affine, Builder
+from softmpc_ros.formulations.relaxed import Relaxed
+from softmpc_ros.problem.arrays import Matrix, Vector
+
+
+class Implicit(Relaxed):
+    """`V_delta` sums, over M steps, the squared gap between the plan and a twin.
+
+    The twin starts at the measured state and gets the plan's inputs, through kappa if there is
+    one. Past the horizon, the terminal law continues the plan.
+    """
+
+    def complete(self, z: Vector) -> None:
+        """Predict the twin, from the nearest state at which the model is defined if need be."""
+        x, x_bar, domain = z[self.measured_at], z[self.x_bar_at], self.problem.model.domain
+        inside = x if domain is None else np.clip(x, domain.lower, domain.upper)
+        for start in (x, inside, (inside + x_bar) / 2, x_bar):
+            z[self._start.at] = start
+            if self._simulate(z):
+                return
+
+    def _simulate(self, z: Vector) -> bool:
+        step = self.problem.model.step
+        offset = 0.0 if self.offset is None else self.offset.value(z)
+        for x, law, u, successor in self._evaluations:
+            if law is not None:
+                z[u.at] = law.value(z)
+            z[successor.at] = step(z[x.at], z[u.at]) + offset
+        return bool(np.abs(z / self.program.scale)[self.program.parameters :].max() < 1e12)
+
+    def _distance(self, z: Vector) -> float:
+        gaps = np.array([gap.value(z) for gap in self._gaps])
+        return float(np.sqrt(np.sum(gaps @ self._metric * gaps)))
+
+    @property
+    def _metric(self) -> Matrix:
+        assert self.design.W is not None
+        return self.design.W
+
+    def _declare_parameters(self, b: Builder) -> None:
+        super()._declare_parameters(b)
+        self._start = b.parameter(self.problem.state_scale, self.design.x_rest)
+
+    def _penalise_gap(self, b: Builder) -> None:
+        design, horizon = self.design, self.problem.horizon
+        assert design.M is not None
+        self._evaluations: list[tuple[Affine, Affine | None, Affine, Affine]] = []
+        self._gaps = [self.measured - self.states[0]]
+        twin, x, u = self._start, self.states[0], self.inputs[0]
+        for k in range(design.M - 1):
+            if k < horizon:
+                u, following = self.inputs[k], self.states[k + 1]
+            elif design.terminal is None:
+                u, following = self.u_ref, self.x_ref
+            else:
+                u, following = self._continue(b, x, u, self._terminal_law(x, u), k)
+            kappa = None if design.K is None else u + design.K @ (twin - x)
+            _, twin = self._continue(b, twin, u, kappa, k)
+            x = following
+            self._gaps.append(twin - x)
+        for gap in self._gaps:
+            b.penalise(gap, design.lam * self._metric)
+
+    def _continue(
+        self, b: Builder, x: Affine, u: Affine, law: Affine | None, k: int
+    ) -> tuple[Affine, Affine]:
+        """One step from `x` under `law`, or else under `u`: the input and the next state."""
+        if law is not None:
+            u = b.define(law, self.problem.input_scale, k)
+        successor = b.successor(x, u, self.offset, k + 1)
+        self._evaluations.append((x, law, u, successor))
+        return u, successor

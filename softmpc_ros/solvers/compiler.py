@@ -1,0 +1,98 @@
+"""Compiles C into a private cache and loads it."""
+
+from __future__ import annotations
+
+import ctypes
+import hashlib
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+
+_FLAGS = ("-O3", "-std=gnu99", "-fno-math-errno", "-ffp-contract=off", "-fPIC", "-shared")
+_TIME_LIMIT = 300
+_SEAL = hashlib.sha256().digest_size
+
+
+class CompilerError(Exception):
+    """There is no compiler, it failed, or the cache cannot be used."""
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("SOFTMPC_CACHE"):
+        return Path(chosen).absolute()
+    root = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return Path(root, "softmpc_ros").absolute()
+
+
+def load_library(sources: Mapping[str, str]) -> ctypes.CDLL:
+    """The shared library made of `sources` (file name to text), compiled at most once."""
+    try:
+        command = [*_compiler(), *_FLAGS]
+        identity = [sources, command, _run([*command, "--version"]), platform.machine()]
+        key = hashlib.sha256(repr([identity, platform.libc_ver()]).encode()).hexdigest()
+        path = _private(cache_folder()) / f"{key}.so"
+        if not _intact(path):
+            _build(command, sources, path)
+        return ctypes.CDLL(str(path))
+    except (OSError, ValueError, subprocess.TimeoutExpired) as error:
+        raise CompilerError(f"cannot compile into {cache_folder()}: {error}") from error
+
+
+def _compiler() -> list[str]:
+    chosen = shlex.split(os.environ.get("CC", ""))
+    for name, *arguments in [chosen] if chosen else [["cc"], ["gcc"], ["clang"]]:
+        if path := shutil.which(name):
+            return [path, *arguments]
+    raise CompilerError(f"no C compiler was found ({chosen[0] if chosen else 'cc, gcc, clang'})")
+
+
+def _run(command: list[str], folder: str | None = None) -> str:
+    done = subprocess.run(
+        command,
+        cwd=folder,
+        env={**os.environ, "LC_ALL": "C"},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        errors="replace",
+        timeout=_TIME_LIMIT,
+    )
+    if done.returncode:
+        raise CompilerError(f"{command[0]} failed: {done.stderr.strip()[-300:] or done.returncode}")
+    return done.stdout
+
+
+def _private(folder: Path) -> Path:
+    """Whoever can write to the cache can run code in this process."""
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    status = folder.stat()
+    if status.st_uid != os.geteuid() or status.st_mode & 0o022:
+        raise CompilerError(f"other users can write to {folder}; set SOFTMPC_CACHE or chmod 700 it")
+    return folder
+
+
+def _intact(path: Path) -> bool:
+    """Each library ends in its own digest, since loading a damaged one can crash the process."""
+    try:
+        content = path.read_bytes()
+    except FileNotFoundError:
+        return False
+    return hashlib.sha256(content[:-_SEAL]).digest() == content[-_SEAL:]
+
+
+def _build(command: list[str], sources: Mapping[str, str], path: Path) -> None:
+    """Build aside and rename, so that processes that start together see all of a file or none."""
+    with tempfile.TemporaryDirectory(dir=path.parent, prefix="build-") as folder:
+        for name, text in sources.items():
+            Path(folder, name).write_text(text, encoding="utf-8")
+        built = Path(folder, "library.so")
+        _run([*command, *sources, "-o", built.name, "-lm"], folder)
+        seal = hashlib.sha256(built.read_bytes()).digest()
+        with built.open("ab") as library:
+            library.write(seal)
+        built.replace(path)

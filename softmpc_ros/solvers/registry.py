@@ -1,0 +1,60 @@
+"""Finds back ends by name, and chooses one for `auto`."""
+
+from __future__ import annotations
+
+from difflib import get_close_matches
+from importlib import import_module
+from importlib.metadata import entry_points
+
+from softmpc_ros.errors import SolverError
+from softmpc_ros.formulations import Program
+from softmpc_ros.problem.spec import SolverSpec
+from softmpc_ros.solvers.base import Backend
+from softmpc_ros.solvers.worker import Worker
+
+ENTRY_POINT_GROUP = "softmpc_ros.solvers"
+BUILT_IN = ("daqp", "ipopt", "osqp", "piqp", "sqp")
+
+# The number of free entries from which PIQP beats the condensed back ends (docs/benchmarks.md).
+_CROSSOVER = {"daqp": 400, "sqp": 200}
+
+
+def available() -> list[str]:
+    """The built-in back ends and those that other packages add."""
+    return sorted({*BUILT_IN, *(point.name for point in entry_points(group=ENTRY_POINT_GROUP))})
+
+
+def choose(program: Program) -> str:
+    condensed = "daqp" if program.quadratic else "sqp"
+    small = len(program.free) < _CROSSOVER[condensed]
+    return condensed if small and not program.singular else "piqp"
+
+
+def create(program: Program, settings: SolverSpec) -> dict[str, Backend]:
+    """The chosen back end, then its backup if it has one. Both heed a deadline."""
+    name = choose(program) if settings.name == "auto" else settings.name
+    backends = {name: _find(name)(program, settings)}
+    if (backup := backends[name].backup) is not None:
+        backends[backup] = _find(backup)(program, SolverSpec.model_validate({}))
+    return {name: b if b.interruptible else Worker(b) for name, b in backends.items()}
+
+
+def _find(name: str) -> type[Backend]:
+    added = () if name in BUILT_IN else entry_points(group=ENTRY_POINT_GROUP)
+    points = [point for point in added if point.name.lower() == name]
+    if name not in BUILT_IN and not points:
+        nearest = get_close_matches(name, ["auto", *available()], 1)
+        raise SolverError(
+            f"solver.name: there is no back end {name!r}. "
+            + (f"Did you mean {nearest[0]}? " if nearest else "")
+            + f"Use auto or one of {', '.join(available())}."
+        )
+    try:
+        if points:
+            return points[0].load()
+        return getattr(import_module(f"softmpc_ros.solvers.{name}"), name.capitalize())
+    except (ImportError, AttributeError) as error:
+        raise SolverError(
+            f"solver.name: the back end {name} cannot be loaded ({error}). "
+            "Install what it needs, or choose another."
+        ) from error

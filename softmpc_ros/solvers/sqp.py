@@ -1,0 +1,102 @@
+"""Condensed Gauss-Newton SQP on DAQP: the fastest choice for short nonlinear problems."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import inf
+
+import daqp
+import numpy as np
+
+from softmpc_ros.errors import SolverError
+from softmpc_ros.formulations import Program
+from softmpc_ros.problem.arrays import Vector
+from softmpc_ros.problem.spec import SolverSpec
+from softmpc_ros.solvers.base import Answer, Backend, merge_options
+from softmpc_ros.solvers.compiler import CompilerError
+from softmpc_ros.solvers.condensing import CompiledCondenser, Condenser, InterpretedCondenser
+from softmpc_ros.solvers.curvature import Ball, Blocks
+from softmpc_ros.solvers.daqp import describe, workspace
+from softmpc_ros.solvers.layout import Condensed
+from softmpc_ros.solvers.sequential import OPTIONS, Iteration, Subproblem, SubproblemError
+
+
+class CondensedSubproblem(Subproblem):
+    """Keeps DAQP's active set from one iteration, and one step, to the next."""
+
+    def __init__(self, layout: Condensed, condenser: Condenser) -> None:
+        self.layout, self._qp = layout, condenser
+        self._equal = np.append(layout.equal, np.zeros(len(layout.program.balls), dtype=bool))
+        self._data = condenser.H, condenser.gradient, condenser.A, condenser.upper, condenser.lower
+        self._settings = {"primal_tol": 1e-9, "iter_limit": 200 + 10 * len(self._equal)}
+        self._model: daqp.Model | None = None
+
+    def solve(
+        self, z: Vector, blocks: Sequence[Blocks], balls: Sequence[Ball]
+    ) -> tuple[Vector, float]:
+        if not self._qp.condense(z):
+            raise SubproblemError("the model is not defined along the plan")
+        if blocks:
+            self._add(z, blocks, balls)
+        if self._model is None:
+            self._model, flag = workspace(self._data, self._equal, self._settings)
+        else:
+            flag = self._model.update(*self._data)
+        if flag >= 0:
+            c, _, flag, self._info = self._model.solve()
+        if flag < 0:
+            self.reset()
+            raise SubproblemError(f"a subproblem failed: {describe(flag)}")
+        return self._qp.expand(c)
+
+    def _add(self, z: Vector, blocks: Sequence[Blocks], balls: Sequence[Ball]) -> None:
+        qp = self._qp
+        count = len(qp.H)
+        for at, weight in blocks:
+            S = qp.S[at]
+            weighted = (weight @ S).reshape(-1, count)
+            qp.H += S.reshape(-1, count).T @ weighted
+            qp.gradient += (qp.point[at] - z[at]).ravel() @ weighted
+        for row, ball in enumerate(balls, -len(balls)):
+            qp.A[row] = ball.normal @ qp.S[ball.at]
+            qp.upper[row] = 1 - ball.normal @ qp.point[ball.at]
+
+    def multipliers(self) -> Vector:
+        return self._info["lam"]
+
+    def reset(self) -> None:
+        self._model = None
+
+
+class Sqp(Backend):
+    backup = "ipopt"
+    interruptible = True
+
+    def __init__(self, program: Program, settings: SolverSpec) -> None:
+        super().__init__(program, settings)
+        options = merge_options("sqp", OPTIONS, settings.options)
+        layout = Condensed(program)
+        subproblem = CondensedSubproblem(layout, self._condenser(layout, settings))
+        self._iteration = Iteration(program, subproblem, **options)
+        self.solve(program.origin, inf)  # so that the first step finds everything allocated
+
+    def _condenser(self, layout: Condensed, settings: SolverSpec) -> Condenser:
+        links = layout.program.links
+        if links is None or settings.compile is False:
+            return InterpretedCondenser(layout)
+        try:
+            return CompiledCondenser(layout, links)
+        except CompilerError as error:
+            if settings.compile is True:
+                raise SolverError(f"solver.compile: {error}. Mend that, or use auto.") from error
+            self.note = f"running uncompiled: {error}"
+            return InterpretedCondenser(layout)
+
+    def solve(self, start: Vector, stop: float) -> Answer:
+        return self._iteration.solve(start, stop)
+
+    def resume(self, stop: float) -> Answer:
+        return self._iteration.resume(stop)
+
+    def reset(self) -> None:
+        self._iteration.reset()

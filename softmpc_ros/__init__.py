@@ -1,6 +1,36 @@
 """Model predictive control that never becomes infeasible."""
 
 import pkgutil
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from softmpc_ros.errors import SoftMpcError
+
+if TYPE_CHECKING:
+    from softmpc_ros.controller import Controller
+    from softmpc_ros.problem import Problem, load_problem
+    from softmpc_ros.step import Status, Step
+
+__all__ = ["Controller", "Problem", "SoftMpcError", "Status", "Step", "load_problem"]
 
 # In a checkout, the generated messages are in the installed copy of this package.
 __path__ = pkgutil.extend_path(__path__, __name__)
+
+# Loaded on first use, so that a program that wants only the messages does not pay for the solvers.
+_MODULES = {
+    "Controller": "controller",
+    "Problem": "problem",
+    "Status": "step",
+    "Step": "step",
+    "load_problem": "problem",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

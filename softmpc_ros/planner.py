@@ -1,0 +1,145 @@
+"""Asks the back ends for a plan and trusts none of them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import inf, sqrt
+from time import perf_counter
+
+import numpy as np
+
+from softmpc_ros.formulations import Formulation
+from softmpc_ros.formulations.evaluation import Evaluator
+from softmpc_ros.formulations.program import FEASIBILITY_TOLERANCE
+from softmpc_ros.problem.arrays import Vector
+from softmpc_ros.solvers import Answer, Backend, Outcome, create
+from softmpc_ros.solvers.feasibility import FeasibilityCheck
+from softmpc_ros.step import Plan, Status
+
+_ROUNDING = 1e-12
+
+
+@dataclass
+class _Lane:
+    """A back end, and the solve that it has left unfinished, if any."""
+
+    name: str
+    backend: Backend
+    unfinished: Vector | None = None
+    """The parameters of that solve."""
+    begun: int = 0
+    """The tick on which it began."""
+
+
+class Planner:
+    """Takes an answer only if it is finite, feasible and no dearer than the candidate."""
+
+    def __init__(self, formulation: Formulation) -> None:
+        program = formulation.program
+        self._formulation, self._given = formulation, program.parameters
+        self.evaluator = Evaluator(program)
+        backends = create(program, formulation.problem.solver)
+        self._lanes = [_Lane(name, backend) for name, backend in backends.items()]
+        self.name, self.note = self._lanes[0].name, self._lanes[0].backend.note
+        self._check = None if formulation.always_feasible else FeasibilityCheck(program)
+        self._program = program
+        self._tick = 0
+
+    def improve(self, candidate: Vector, feasible: bool, stop: float) -> Plan:
+        """The best verified plan for the parameters of `candidate`, or else the candidate.
+
+        Its cost is infinite if the candidate is not known to be `feasible` and nothing replaced it.
+        """
+        self._tick += 1
+        plan = Plan(candidate, self.evaluator.cost(candidate) if feasible else inf)
+        for lane in self._lanes:
+            self._consult(lane, plan, stop)
+            if plan.status is Status.OPTIMAL or plan.deadline_missed:
+                break
+            if self._check and lane is self._lanes[0] and self._check.infeasible(candidate):
+                plan.status, plan.reason = Status.INFEASIBLE, "no plan keeps the constraints"
+                break
+        return plan
+
+    def reset(self) -> None:
+        for lane in self._lanes:
+            if lane.unfinished is None:
+                lane.backend.reset()
+
+    def close(self) -> None:
+        for lane in self._lanes:
+            lane.backend.close()
+
+    def _consult(self, lane: _Lane, plan: Plan, stop: float) -> None:
+        try:
+            answer = self._ask(lane, plan, stop)
+            fault = self._judge(answer, plan)
+        except Exception as error:
+            lane.unfinished = None
+            answer = Answer(None, Outcome.FAILED, f"raised {error!r}")
+            fault = answer.message
+        plan.solver_status = f"{lane.name}: {answer.message}"
+        plan.iterations += answer.iterations
+        if fault is None:
+            plan.status, plan.reason = Status.OPTIMAL, ""
+        elif answer.outcome is Outcome.LATE:
+            plan.deadline_missed = True
+            plan.add_reason(f"{lane.name}: the deadline passed")
+        else:
+            plan.add_reason(f"{lane.name}: {fault}")
+            try:
+                lane.backend.reset()
+            except Exception as error:
+                plan.add_reason(f"its reset raised {error!r}")
+
+    def _ask(self, lane: _Lane, plan: Plan, stop: float) -> Answer:
+        """Finish what an earlier tick began, then solve for this one if there is time."""
+        if lane.unfinished is not None:
+            current = np.array_equal(lane.unfinished, plan.z[: self._given])
+            answer = lane.backend.resume(stop)
+            if answer.outcome is not Outcome.LATE:
+                lane.unfinished = None
+            if current:
+                return answer
+            self._salvage(answer, self._tick - lane.begun, plan)
+            if answer.outcome is Outcome.FAILED:
+                lane.backend.reset()
+            if lane.unfinished is not None or perf_counter() > stop:
+                return Answer(None, Outcome.LATE, "time limit", answer.iterations)
+        answer = lane.backend.solve(plan.z, stop)
+        if answer.outcome is Outcome.LATE:
+            lane.unfinished, lane.begun = plan.z[: self._given].copy(), self._tick
+        return answer
+
+    def _salvage(self, answer: Answer, age: int, plan: Plan) -> None:
+        """A plan for an earlier measurement is feasible for this one too, shifted or not."""
+        if answer.z is None:
+            return
+        shifted = answer.z
+        for _ in range(min(age, self._formulation.problem.horizon)):
+            shifted = self._formulation.shift(shifted)
+        for z in (shifted, answer.z):
+            z[: self._given] = plan.z[: self._given]
+            self._formulation.complete(z)
+            cost, violation = self.evaluator.measure(z)
+            if violation <= FEASIBILITY_TOLERANCE and cost < plan.cost:
+                plan.z, plan.cost = z, cost
+
+    def _judge(self, answer: Answer, plan: Plan) -> str | None:
+        """Put the answer into `plan` if it is sound. Returns why it is not the optimum."""
+        solved = answer.outcome is Outcome.SOLVED
+        if answer.z is None:
+            return "no plan" if solved else answer.message
+        z = np.array(answer.z, dtype=float)
+        z[: self._given] = plan.z[: self._given]
+        cost, violation = self.evaluator.measure(z)
+        if violation > FEASIBILITY_TOLERANCE:
+            fault = f"its plan misses the constraints by {violation:.1e}"
+            fault = fault if violation < inf else "its plan is not finite"
+        elif sqrt(cost) - sqrt(plan.cost) <= _ROUNDING * (self._program.sensitivity + sqrt(cost)):
+            plan.z, plan.cost, fault = z, cost, None
+        elif cost - plan.cost <= self._program.cost_tolerance(cost):
+            fault = None  # the candidate is the optimum, as far as a solver can tell
+        else:
+            fault = f"its plan costs {cost:.6g}, the shifted plan {plan.cost:.6g}"
+        return fault if solved else answer.message

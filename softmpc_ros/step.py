@@ -1,0 +1,151 @@
+"""What the controller returns for one state."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum
+from functools import cached_property
+
+import numpy as np
+
+from softmpc_ros.formulations import Formulation
+from softmpc_ros.problem.arrays import Matrix, Vector
+
+
+class Status(str, Enum):
+    OPTIMAL = "optimal"
+    """The plan is the verified optimum."""
+    FALLBACK = "fallback"
+    """The plan is the best verified one: the shifted plan, or an unfinished solve that beats it."""
+    INFEASIBLE = "infeasible"
+    """No plan keeps the constraints. Only a baseline can end here."""
+
+    def __str__(self) -> str:
+        return str(self.value)
+
+
+@dataclass(slots=True)
+class Plan:
+    """A point of the program, and how it came about."""
+
+    z: Vector
+    cost: float
+    status: Status = Status.FALLBACK
+    reason: str = ""
+    solver_status: str = ""
+    iterations: int = 0
+    deadline_missed: bool = False
+
+    def add_reason(self, reason: str) -> None:
+        self.reason = f"{self.reason}; {reason}" if self.reason else reason
+
+
+@dataclass(slots=True)
+class Move:
+    """A plan, the input that the theory wanted for it, and the input that was applied."""
+
+    plan: Plan
+    wanted: Vector
+    applied: Vector
+    bound_applies: bool = True
+    """False once something has happened that the theory does not cover, such as a new target."""
+
+
+class Step:
+    """The input for one state, and what a user may want to know about it.
+
+    No later step changes these arrays. The properties are computed when they are first read, so
+    that nothing delays the input.
+    """
+
+    def __init__(
+        self, formulation: Formulation, move: Move, before: Move | None, x: Vector, slack: float
+    ) -> None:
+        self._formulation, self._move, self._before = formulation, move, before
+        plan = move.plan
+        self.x = x
+        """The state as it was used, with its angles unwrapped."""
+        self.u: Vector = move.applied.copy()
+        self.x_bar: Vector = plan.z[formulation.x_bar_at].copy()
+        """The plan's initial state."""
+        self.slack = slack
+        """`|x - x_bar|`, Euclidean."""
+        self.v_slack = plan.cost
+        """The plan's cost, penalty included."""
+        self.status = plan.status
+        self.reason = plan.reason
+        """Why the status is not optimal."""
+        self.solver_status = plan.solver_status
+        """The last back end that was asked, and what it said."""
+        self.iterations = plan.iterations
+        self.deadline_missed = plan.deadline_missed
+        self.solve_time = 0.0
+        """Seconds spent in `Controller.step`."""
+
+    def __repr__(self) -> str:
+        return (
+            f"Step(u={self.u}, status={self.status}, slack={self.slack:.3g}, "
+            f"v_slack={self.v_slack:.6g})"
+        )
+
+    @cached_property
+    def states(self) -> Matrix:
+        """The plan's states `x_0 .. x_N`, one row each."""
+        return self._move.plan.z[self._formulation.states_at]
+
+    @cached_property
+    def inputs(self) -> Matrix:
+        """The plan's inputs `u_0 .. u_{N-1}`, one row each."""
+        return self._move.plan.z[self._formulation.inputs_at]
+
+    @cached_property
+    def violations(self) -> list[str]:
+        """The state constraints that `x` breaks, such as `h1 <= 1.36`."""
+        with np.errstate(all="ignore"):
+            return self._formulation.problem.state_set.violations(self.x)
+
+    @cached_property
+    def clipped(self) -> bool:
+        """Whether the actuators or the rate limits cut the input, which suspends the guarantee."""
+        return self._was_clipped(self._move)
+
+    def _was_clipped(self, move: Move) -> bool:
+        cut = np.abs(move.wanted - move.applied)
+        return not (cut <= 1e-6 * self._formulation.problem.input_scale).all()
+
+    @cached_property
+    def stage_cost(self) -> float:
+        """The cost of the plan's first stage, by which the theory lowers V_slack."""
+        return self._formulation.stage_cost(self._move.plan.z)
+
+    @cached_property
+    def disturbance(self) -> Vector:
+        """`x - f(x, u)` of the step before; NaN if there was none."""
+        formulation, before = self._formulation, self._before
+        if before is None:
+            return np.full(len(self.x), np.nan)
+        x = self._move.plan.z[formulation.measured_at]
+        with np.errstate(all="ignore"):
+            return x - formulation.problem.model.step(
+                before.plan.z[formulation.measured_at], before.applied
+            )
+
+    @cached_property
+    def v_bound(self) -> float:
+        """What the theory allows `v_slack` to be after `disturbance`; infinite if it is silent."""
+        before = self._before
+        if before is None or not before.bound_applies or self._was_clipped(before):
+            return np.inf
+        with np.errstate(all="ignore"):
+            bound = self._formulation.cost_bound(
+                before.plan.z, before.plan.cost, self._move.plan.z, self.disturbance
+            )
+        return float(bound) if np.isfinite(bound) else np.inf
+
+    @property
+    def bound_kept(self) -> bool:
+        """Whether `v_slack` is at most `v_bound`, up to the tolerance of a plan."""
+        if self._before is None or self.v_bound == np.inf:
+            return True
+        size = max(self._before.plan.cost, self.v_bound)
+        return self.v_slack <= self.v_bound + self._formulation.program.cost_tolerance(size)

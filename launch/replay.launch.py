@@ -1,0 +1,46 @@
+"""The controller on the states in a bag. Its commands go under replay/, away from actuators."""
+
+from typing import Any
+
+from launch import LaunchDescription
+from launch.actions import ExecuteProcess, OpaqueFunction, Shutdown
+from rclpy.expand_topic_name import expand_topic_name
+
+from softmpc_ros.errors import DataError
+from softmpc_ros.nodes import launching
+from softmpc_ros.nodes.declarations import Declaration
+from softmpc_ros.problem import load_problem, parse_value
+from softmpc_ros.runtime import routes
+
+ARGUMENTS = (
+    Declaration("bag", "", "The bag to play."),
+    launching.PROBLEM,
+    Declaration("rate", 1.0, "Speed of the replay.", least=1e-6),
+    Declaration("loop", False, "Start again at the end of the bag."),
+    Declaration("play", True, "Start `ros2 bag play`. False leaves that to another player."),
+    launching.NAMESPACE,
+)
+
+
+def _nodes(context: Any) -> list[Any]:
+    arguments = launching.Arguments(context, ARGUMENTS)
+    overrides = {key: parse_value(text) for key, text in arguments.overrides.items()}
+    topics = routes(load_problem(arguments["problem"], overrides))
+    away = [(route.topic, f"replay/{route.topic.lstrip('~/')}") for route in topics.commands]
+    actions = arguments.controller({"autostart": True, "use_sim_time": True}, remappings=away)
+    if arguments["play"]:
+        if not arguments["bag"]:
+            raise DataError("give bag:=PATH, or play:=false to use another player")
+        # Only what the controller reads is played: the recorded commands would reach the robot.
+        namespace = f"/{arguments['namespace'].strip('/')}"
+        read = (*topics.states, *topics.targets)
+        names = sorted({expand_topic_name(route.topic, "controller", namespace) for route in read})
+        command = ["ros2", "bag", "play", arguments["bag"], "--clock", "200", "--delay", "5"]
+        command += ["--rate", str(arguments["rate"]), *["--loop"] * arguments["loop"]]
+        command += ["--topics", *names]
+        actions.append(ExecuteProcess(cmd=command, output="screen", on_exit=Shutdown()))
+    return actions
+
+
+def generate_launch_description() -> LaunchDescription:
+    return LaunchDescription([*launching.declare(ARGUMENTS), OpaqueFunction(function=_nodes)])

@@ -1,0 +1,1 @@
+"""The ROS 2 nodes: thin wrappers around ``runtime`` and ``simulation``. Only they import rclpy."""

@@ -1,0 +1,189 @@
+"""Runs controller, plant and injector as processes in lock step, and watches from a fourth."""
+
+import json
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+
+from softmpc_ros.analysis.run_log import Layout, Row, Run
+from softmpc_ros.errors import SoftMpcError
+from softmpc_ros.msg import State, Status
+from softmpc_ros.nodes.domain import private_domain
+from softmpc_ros.nodes.loop import Loop
+from softmpc_ros.nodes.messages import STATUS_DEPTH, best_effort
+from softmpc_ros.nodes.process import PARENT_VARIABLE, PlainNode, caught_signals, start_ros
+from softmpc_ros.problem import Problem, load_problem
+
+# All in seconds.
+_DISCOVERY = 0.7
+_PATIENCE = 120.0
+_TIME_TO_END = 5.0
+_CHECK_PERIOD = 0.1
+
+
+class Demo:
+    """One run. After a failure, ``log`` holds the steps up to it."""
+
+    def __init__(self, problem: Problem, on_step: Callable[[], object]) -> None:
+        # The plant speaks the default topics and has no delay.
+        self._problem = load_problem(problem, {"ros": None})
+        self._on_step = on_step
+        self.log = Run(Layout.of(problem), problem.formulation.type)
+        self.diagnostics: dict[str, str] = {}  # the controller's newest figures
+        self._processes: dict[str, subprocess.Popen[bytes]] = {}
+        self._released = self._finished = False
+        self._heard = self._checked = time.monotonic()
+
+    def run(self, record: str | None = None, overwrite: bool = False) -> None:
+        """Run the scenario. A signal raises KeyboardInterrupt, once all has been ended."""
+        with ExitStack() as stack:
+            caught = stack.enter_context(caught_signals())
+            self._folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="softmpc-")))
+            shared = stack.enter_context(_ros_on_loopback(self._folder))
+            node = self._node = PlainNode("demo", start_parameter_services=False)
+            stack.callback(node.destroy_node)
+            if shared:
+                self._check_alone()
+            if record:
+                from softmpc_ros.nodes.recorder import Recording
+
+                stack.callback(
+                    Recording(node, self._problem, record, overwrite, "controller").close
+                )
+            node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
+            node.create_subscription(Status, "controller/status", self._on_status, 2 * STATUS_DEPTH)
+            loop = Loop(node)
+            stack.callback(loop.close)
+            stack.callback(self._end_processes)
+            (self._folder / "problem.yaml").write_text(self._problem.to_yaml(), encoding="utf-8")
+            self._start("controller", autostart=True, wait_for_subscribers=2 if record else 1)
+            self._start("disturbance_injector")
+            self._start("plant", wait_for_subscribers=4 if record else 3)
+            loop.run(lambda: caught or self._finished or self._check())
+        if caught:
+            raise KeyboardInterrupt
+
+    def _check_alone(self) -> None:
+        time.sleep(_DISCOVERY)
+        for topic in ("/state", "/input", "/disturbance"):
+            if self._node.count_publishers(topic):
+                raise SoftMpcError(
+                    f"{topic} is in use in ROS domain {os.environ['ROS_DOMAIN_ID']}. "
+                    "Unset ROS_DOMAIN_ID, and the demo finds a domain of its own."
+                )
+
+    def _start(self, name: str, **parameters: Any) -> None:
+        parameters |= {"problem": str(self._folder / "problem.yaml"), "lock_step": True}
+        command = [sys.executable, "-m", f"softmpc_ros.nodes.{name}", "--ros-args"]
+        for key, value in parameters.items():
+            command += ["-p", f"{key}:={json.dumps(value, ensure_ascii=False)}"]
+        with (self._folder / f"{name}.log").open("wb") as log:
+            self._processes[name] = subprocess.Popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                env={**os.environ, PARENT_VARIABLE: str(os.getpid())},
+                start_new_session=True,  # Ctrl-C is for the demo, which then ends the nodes
+            )
+
+    def _end_processes(self) -> None:
+        for process in self._processes.values():
+            process.terminate()
+        for process in self._processes.values():
+            try:
+                process.wait(_TIME_TO_END)
+            except subprocess.TimeoutExpired:
+                process.kill()
+                process.wait()
+
+    def _check(self) -> None:
+        """Raise if a node has ended or the run stands still, once its last steps are in."""
+        now = time.monotonic()
+        if now - max(self._heard, self._checked) < _CHECK_PERIOD:
+            return
+        self._checked = now
+        for name, process in self._processes.items():
+            if process.poll() is not None:
+                output = (self._folder / f"{name}.log").read_text(errors="replace")[-2000:]
+                raise SoftMpcError(
+                    f"the {name} ended with status {process.returncode}: "
+                    + output.rpartition("error: ")[2].strip()
+                )
+        if now - self._heard > _PATIENCE:
+            raise SoftMpcError(
+                f"nothing came from the nodes for {_PATIENCE:g} s. Check that DDS may use the "
+                "loopback interface and /dev/shm, or run `softmpc simulate`, which needs neither."
+            )
+
+    def _on_diagnostics(self, message: Any) -> None:
+        for status in (s for s in message.status if s.hardware_id == "/controller"):
+            self.diagnostics = {entry.key: entry.value for entry in status.values}
+            if failure := self.diagnostics.get("failure"):
+                raise SoftMpcError(failure)
+            if not self._released:
+                self._heard = time.monotonic()
+                if self.diagnostics["state"] == "active":
+                    # This is the last subscriber that the plant waits for.
+                    self._node.create_subscription(State, "state", id, best_effort(1), raw=True)
+                    self._released = True
+
+    def _on_status(self, status: Any) -> None:
+        k, problem = len(self.log), self._problem
+        if self._finished:
+            return
+        if not status.x:
+            raise SoftMpcError(f"the controller stopped at step {k}: {status.reason}")
+        if status.sequence != k:
+            raise SoftMpcError(f"the status of step {k} was lost; is the machine overloaded?")
+        self.log.append(_row(k, status, problem))
+        self._finished = k + 1 == problem.simulation.steps or status.status == "infeasible"
+        self._heard = time.monotonic()
+        self._on_step()
+
+
+@contextmanager
+def _ros_on_loopback(log_folder: Path) -> Iterator[bool]:
+    """Start ROS for this process and its children. Gives whether others may be in the domain."""
+    chosen = os.environ.get("ROS_DOMAIN_ID", "").strip()
+    if chosen and not (chosen.isdecimal() and int(chosen) <= 232):
+        raise SoftMpcError(f"ROS_DOMAIN_ID is {chosen!r}; unset it, or give a number up to 232")
+    usual = dict(os.environ)
+    with private_domain(int(chosen) if chosen else None) as environment:
+        os.environ.clear()
+        os.environ.update(environment, ROS_LOG_DIR=str(log_folder))
+        try:
+            start_ros([])
+            yield environment["ROS_DOMAIN_ID"] == chosen
+        finally:
+            rclpy.try_shutdown()
+            os.environ.clear()
+            os.environ.update(usual)
+
+
+def _row(k: int, status: Any, problem: Problem) -> Row:
+    vectors = ("x", "u", "x_bar", "disturbance")
+    plain = ("slack", "v_slack", "status", "solve_time", "stage_cost", "v_bound", "bound_kept")
+    return Row(
+        k=k,
+        t=k * problem.sample_time,
+        **{name: np.array(getattr(status, name)) for name in vectors},  # type: ignore[arg-type]
+        **{name: getattr(status, name) for name in (*plain, "deadline_missed", "clipped")},
+        target=np.array(status.target) if status.target else None,
+        lower=problem.state_set.lower,
+        upper=problem.state_set.upper,
+        deadline=status.deadline if math.isfinite(status.deadline) else math.nan,
+        violations=tuple(status.violations),
+        reason=status.reason,
+    )

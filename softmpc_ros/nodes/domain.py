@@ -1,0 +1,52 @@
+"""A DDS domain of one's own that does not leave this machine."""
+
+import errno
+import os
+import random
+import socket
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from softmpc_ros.errors import SoftMpcError
+
+# RTPS gives domain d the 250 ports from 7400 + 250 d. Its first participant takes the one at
+# offset 10. The last one, which no participant reaches in practice, serves here as a claim.
+_FIRST_PORT, _PORTS, _FIRST_PARTICIPANT = 7400, 250, 10
+_DOMAINS = range(50, 101)
+
+
+@contextmanager
+def private_domain(preferred: int | None = None) -> Iterator[dict[str, str]]:
+    """Claim a domain and give this process's environment, changed to use it on loopback.
+
+    That is ``preferred`` unless someone has claimed it, else one in which nothing runs.
+    """
+    candidates = [] if preferred is None else [preferred]
+    with ExitStack() as claims:
+        for domain in (*candidates, *random.SystemRandom().sample(_DOMAINS, len(_DOMAINS))):
+            first = _FIRST_PORT + _PORTS * domain
+            with ExitStack() as probe:
+                unused = domain == preferred or _bind(first + _FIRST_PARTICIPANT, probe)
+            if unused and _bind(first + _PORTS - 1, claims):
+                yield _environment(domain)
+                return
+    raise SoftMpcError("no ROS domain is free; set ROS_DOMAIN_ID to one that may be shared")
+
+
+def _bind(port: int, held: ExitStack) -> bool:
+    try:
+        held.enter_context(socket.socket(type=socket.SOCK_DGRAM)).bind(("127.0.0.1", port))
+    except OSError as error:
+        if error.errno != errno.EADDRINUSE:
+            raise SoftMpcError(f"ROS needs the loopback interface: {error.strerror}") from error
+        return False
+    return True
+
+
+def _environment(domain: int) -> dict[str, str]:
+    remote = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY")
+    environment = {name: value for name, value in os.environ.items() if name not in remote}
+    environment |= {"ROS_DOMAIN_ID": str(domain), "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
+    if environment.get("ROS_DISTRO") == "humble":  # later releases warn of this variable
+        environment["ROS_LOCALHOST_ONLY"] = "1"
+    return environment

@@ -1,0 +1,100 @@
+"""The controller's summary for /diagnostics: what went wrong since the last one."""
+
+from collections import Counter
+from typing import NamedTuple
+
+from diagnostic_msgs.msg import DiagnosticStatus
+
+from softmpc_ros.runtime import Engine, Tick
+
+OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+_COUNTS = (
+    "ticks",
+    "refused_states",
+    "refused_targets",
+    "out_of_order",
+    "time_jumps",
+    "stale",
+    "fallbacks",
+    "infeasible",
+    "deadlines_missed",
+)
+
+
+class Finding(NamedTuple):
+    level: bytes
+    text: str
+
+
+class Health:
+    """Collects findings tick by tick, so that one bad tick between two summaries shows."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._findings: dict[str, Finding] = {}
+        self._violations: dict[str, None] = {}
+        self._counted: Counter[str] = Counter()
+        self._slowest = 0.0
+        self._latest: dict[str, str] = {}
+        self._tick: Tick | None = None
+
+    def note(self, tick: Tick) -> None:
+        step, found = tick.step, self._findings
+        if step is None:
+            if tick.status == "stale":
+                found["stale"] = Finding(ERROR, "the state is stale, so the safe input was sent")
+            return
+        self._tick = tick
+        self._slowest = max(self._slowest, step.solve_time)
+        self._violations.update(dict.fromkeys(step.violations))
+        if tick.status != "optimal":
+            level = ERROR if tick.status == "infeasible" else WARN
+            found[tick.status] = Finding(level, f"{tick.status}: {tick.reason}")
+            self._latest[f"last_{tick.status}"] = tick.reason
+        if step.clipped:
+            found["clipped"] = Finding(WARN, "the input was clipped, so the guarantee is suspended")
+        if not step.bound_kept:
+            found["bound"] = Finding(
+                WARN, f"V_slack broke its bound: {step.v_slack:.6g} > {step.v_bound:.6g}"
+            )
+
+    def summarise(self, waiting: str) -> tuple[dict[str, Finding], dict[str, str]]:
+        """The findings since the last call by their kind, and the figures to show with them."""
+        engine, found = self._engine, self._findings
+        new = engine.counts - self._counted
+        if waiting:
+            found["waiting"] = Finding(WARN, waiting)
+        if self._violations:
+            found["violations"] = Finding(WARN, f"violated: {', '.join(self._violations)}")
+        for what in ("states", "targets"):
+            if count := new[f"refused_{what}"]:
+                found[what] = Finding(WARN, f"{what} refused: {count} ({engine.last_refusal})")
+        if new["out_of_order"]:
+            found["order"] = Finding(WARN, f"states out of order: {new['out_of_order']}")
+        if new["time_jumps"]:
+            found["jump"] = Finding(WARN, "time jumped back, so the controller started afresh")
+        if new["deadlines_missed"]:
+            found["deadline"] = Finding(WARN, f"deadlines missed: {new['deadlines_missed']}")
+        figures = self._figures()
+        self._findings, self._violations, self._slowest = {}, {}, 0.0
+        self._counted = engine.counts.copy()
+        return found, figures
+
+    def _figures(self) -> dict[str, str]:
+        engine = self._engine
+        figures = {
+            "problem": engine.problem.name,
+            "formulation": engine.problem.formulation.type,
+            "back_end": engine.controller.backend_name,
+            **{name: str(engine.counts[name]) for name in _COUNTS},
+            "violations": ", ".join(self._violations),
+            "max_solve_time": f"{self._slowest:.3g}",
+            "design_warnings": " ".join(engine.controller.design.warnings),
+            "last_refusal": engine.last_refusal,
+            **self._latest,
+        }
+        if self._tick is not None and self._tick.step is not None:
+            figures["status"] = self._tick.status
+            figures["slack"] = f"{self._tick.step.slack:.6g}"
+            figures["v_slack"] = f"{self._tick.step.v_slack:.6g}"
+        return figures

@@ -1,0 +1,139 @@
+"""Spin one node on two threads: topics and timers on one, services on the other.
+
+A service may take seconds (configure, a redesign) and ticks must go on meanwhile, ``/clock``
+included. Topics are served straight from a wait set, as in ``rclpy.wait_for_message``: an
+executor builds a new wait set and a task for every message, which costs more than a solve.
+"""
+
+import threading
+import traceback
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any, Protocol
+
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.guard_condition import GuardCondition
+from rclpy.impl.implementation_singleton import rclpy_implementation as _rclpy
+from rclpy.logging import get_logger
+from rclpy.subscription import Subscription
+from rclpy.timer import Timer
+
+# Python runs a signal handler only between two waits, so none may be long.
+_LONGEST_WAIT_NS = 100_000_000
+
+
+class Hosted(Protocol):
+    """What a node needs beyond rclpy's interface to run in a ``Loop``."""
+
+    lock: threading.RLock  # held during every subscription and timer callback
+
+    def begin(self) -> None:
+        """Called once on the service thread, when the node spins."""
+
+    def fail(self, error: Exception) -> None:
+        """A subscription or timer callback raised. Raise to end the process."""
+
+    def finish(self, reason: str) -> None:
+        """Called last, while messages can still be sent."""
+
+
+class _ServiceExecutor(SingleThreadedExecutor):
+    """Serves all but subscriptions and timers, and reports when the node's entities change."""
+
+    def __init__(self, changed: Callable[[], None]) -> None:
+        super().__init__()
+        self._changed = changed
+
+    def can_execute(self, entity: Any) -> bool:
+        return not isinstance(entity, Subscription | Timer) and bool(super().can_execute(entity))
+
+    def wake(self) -> None:
+        super().wake()
+        self._changed()
+
+
+class Loop:
+    """Runs a node that is also ``Hosted``."""
+
+    def __init__(self, node: Any) -> None:
+        self._node = node
+        self._guard = GuardCondition(None, None, context=node.context)
+        self._outdated = self._closing = False
+        self._executor = _ServiceExecutor(self._refresh)
+        self._executor.add_node(node)
+        self._executor.create_task(node.begin)
+        self._services = threading.Thread(target=self._serve, name="services", daemon=True)
+        self._services.start()
+
+    def run(self, until: Callable[[], object]) -> None:
+        """Serve topics and timers on this thread until the condition holds."""
+        while not until():
+            with ExitStack() as held:
+                with self._node.lock:
+                    self._outdated = False
+                    subscriptions = list(self._node.subscriptions)
+                    timers = list(self._node.timers)
+                    for entity in (*subscriptions, *timers):
+                        held.enter_context(entity.handle)  # defers its destruction
+                self._spin(subscriptions, timers, until)
+
+    def close(self, timeout: float = 1.0) -> bool:
+        """End the service thread. False if it is still inside a long call."""
+        self._closing = True
+        self._executor.create_task(lambda: None)  # spin_once returns only after some work
+        self._services.join(timeout)
+        return not self._services.is_alive()
+
+    def _refresh(self) -> None:
+        self._outdated = True
+        self._guard.trigger()
+
+    def _serve(self) -> None:
+        while not self._closing:
+            try:
+                self._executor.spin_once()
+            except Exception:  # anyone can send a request, and none may end the node
+                self._node.get_logger().error(f"A request failed:\n{traceback.format_exc()}")
+
+    def _spin(
+        self, subscriptions: list[Any], timers: list[Any], until: Callable[[], object]
+    ) -> None:
+        node = self._node
+        waiting = _rclpy.WaitSet(len(subscriptions), 1, len(timers), 0, 0, 0, node.context.handle)
+        while not until():
+            waiting.clear_entities()
+            waiting.add_guard_condition(self._guard.handle)
+            for subscription in subscriptions:
+                waiting.add_subscription(subscription.handle)
+            for timer in timers:
+                waiting.add_timer(timer.handle)
+            waiting.wait(_LONGEST_WAIT_NS)
+            with node.lock:
+                if self._outdated:
+                    return
+                try:
+                    # Messages come first, so that a timer sees the newest state and clock.
+                    for index, subscription in enumerate(subscriptions):
+                        if waiting.is_ready("subscription", index):
+                            drain(subscription)
+                    for timer in timers:
+                        if timer.handle.is_timer_ready():
+                            timer.handle.call_timer()
+                            timer.callback()
+                except Exception as error:
+                    node.fail(error)
+
+
+def drain(subscription: Any) -> None:
+    """Handle waiting messages: one queue's worth at most, so that a flood starves no timer."""
+    for _ in range(subscription.qos_profile.depth):
+        try:
+            taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+        except (_rclpy.RCLError, UnicodeDecodeError) as error:
+            get_logger("softmpc_ros").warning(
+                f"Dropped a message that cannot be decoded: {error}", throttle_duration_sec=5
+            )
+            return
+        if taken is None:
+            return
+        subscription.callback(taken[0])

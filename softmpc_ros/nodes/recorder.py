@@ -1,0 +1,90 @@
+"""Records a controller's topics as an MCAP rosbag2, with no need for rosbag2."""
+
+import sys
+import time
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from rclpy.clock import Clock, ClockType
+from rclpy.qos import QoSProfile
+
+from softmpc_ros.analysis.bags import BagWriter
+from softmpc_ros.errors import ProblemError
+from softmpc_ros.nodes.declarations import RECORDER
+from softmpc_ros.nodes.loop import drain
+from softmpc_ros.nodes.messages import LATCHED, STATUS_DEPTH, message_class, qos_profile
+from softmpc_ros.nodes.parameters import Parameters
+from softmpc_ros.nodes.process import PlainNode, run
+from softmpc_ros.problem import Problem
+from softmpc_ros.runtime import MessageClasses, Wiring
+
+# The controller gets the same signal, and its safe input belongs in the bag.
+_LAST_MESSAGES = 0.3  # seconds
+
+
+class Recording:
+    """Subscribes a node to all that a replay needs, and to what explains a run."""
+
+    def __init__(
+        self, node: Any, problem: Problem, path: str, overwrite: bool, controller: str
+    ) -> None:
+        wiring = Wiring(problem, MessageClasses(message_class))
+        deep = QoSProfile(depth=STATUS_DEPTH)
+        topics = [
+            (f"{controller}/problem", "softmpc_ros/msg/ResolvedProblem", LATCHED),
+            *(
+                (end.topic, end.type, qos_profile(end.qos._replace(depth=STATUS_DEPTH)))
+                for end in (*wiring.targets, *wiring.states, *wiring.commands)
+            ),
+            ("disturbance", "softmpc_ros/msg/Disturbance", deep),
+            ("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray", deep),
+            (f"{controller}/prediction", "softmpc_ros/msg/Prediction", deep),
+            # Last, so that a controller which has found this subscription has found them all.
+            (f"{controller}/status", "softmpc_ros/msg/Status", deep),
+        ]
+        self._bag = BagWriter(path, overwrite)
+        self._subscriptions: dict[str, Any] = {}
+        for topic, type_name, qos in topics:
+            topic = topic.replace("~", controller)
+            name = node.resolve_topic_name(topic)
+            if name not in self._subscriptions:
+                self._bag.add_topic(name, type_name, latched=qos is LATCHED)
+                self._subscriptions[name] = node.create_subscription(
+                    message_class(type_name), topic, partial(self._write, name), qos, raw=True
+                )
+        node.create_timer(1.0, self._bag.flush, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def close(self) -> None:
+        """Write what has arrived but was not yet taken, and complete the bag."""
+        with self._bag:
+            for subscription in self._subscriptions.values():
+                drain(subscription)
+
+    def _write(self, topic: str, data: bytes) -> None:
+        self._bag.write_raw(topic, time.time_ns(), data)
+
+
+class RecorderNode(PlainNode):
+    def __init__(self, argv: Sequence[str]) -> None:
+        super().__init__("recorder")
+        parameters = Parameters(self, RECORDER, argv)
+        problem, path = parameters.problem(), parameters["bag"]
+        if not path:
+            raise ProblemError("the parameter 'bag' is not set; name a folder to record to")
+        self._recording = Recording(
+            self, problem, path, parameters["overwrite"], parameters["controller"]
+        )
+        self.get_logger().info(f"Recording to {path}.")
+
+    def finish(self, reason: str) -> None:
+        time.sleep(_LAST_MESSAGES)
+        self._recording.close()
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    return run(RecorderNode, argv)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,95 @@
+"""The controller's problem as parameters: what it was given, what was tuned, what it shows."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from softmpc_ros.errors import ProblemError
+from softmpc_ros.nodes import trust
+from softmpc_ros.nodes.declarations import CONTROLLER
+from softmpc_ros.nodes.parameters import Parameters, describe, problem_value
+from softmpc_ros.problem import Problem, load_problem
+from softmpc_ros.runtime import Change, Engine, tunables, tuned
+from softmpc_ros.runtime.tuning import TARGET
+
+
+class Settings(Parameters):
+    """Everything that is set later than the start came over ROS, and is checked by ``trust``.
+
+    A value of None is a request to delete the parameter.
+    """
+
+    def __init__(self, node: Any, argv: Sequence[str]) -> None:
+        super().__init__(node, CONTROLLER, argv)
+        self._trusted_source = self["problem"]
+        self._tuned: dict[str, Any] = {}
+        self._shown: set[str] = set()
+        self.showing = False  # the node itself is setting parameters
+
+    def problem(self) -> Problem:
+        """The file, then the keys that were given, then the live changes of earlier sessions."""
+        overrides, source = self.overrides(), self.source()
+        if self["lock_step"]:
+            overrides |= {"ros.trigger": "state", "ros.state_timeout": float("inf")}
+        load = load_problem if source == self._trusted_source else trust.load_untrusted
+        problem = load(source, overrides)
+        return tuned(problem, self._tuned) if self._tuned else problem
+
+    def deadline(self, problem: Problem) -> float | None:
+        default = 0 if self["lock_step"] else self["deadline_fraction"] * problem.sample_time
+        return problem.solver.deadline or default or None
+
+    def store(self, values: Mapping[str, Any]) -> None:
+        """Take changes while unconfigured. The next configure checks their values."""
+        for name, value in values.items():
+            if name == "problem":
+                if not isinstance(value, str):
+                    raise ProblemError("problem: expected a path or a bundled name, as text")
+            elif value is not None:
+                self.check_name(name)
+                trust.check_key(name)
+        if "problem" in values:
+            self._tuned.clear()
+        for name, value in values.items():
+            self._tuned.pop(name, None)
+            self.given.pop(name, None)
+            if value is not None:
+                self.given[name] = value
+
+    def prepare(self, engine: Engine, values: Mapping[str, Any]) -> Change | None:
+        """Check changes to a configured controller and design for them. None if they are none."""
+        new = {}
+        for name, value in values.items():
+            if value is None:
+                raise ProblemError(f"{name} cannot be deleted while configured; set it to null")
+            # The target may have moved on its topic since the parameter was set.
+            if name == TARGET or value != self._node.get_parameter_or(name).value:
+                new[name] = problem_value(value)
+        if "problem" in new:
+            raise ProblemError("problem can only change while unconfigured; clean up first")
+        return Change(engine.problem, new) if new else None
+
+    def remember(self, values: Mapping[str, Any], problem: Problem) -> None:
+        """Keep accepted live changes for the next configure."""
+        live = {tunable.key for tunable in tunables(problem)}
+        self._tuned |= {k: problem_value(v) for k, v in values.items() if k in live}
+
+    def show(self, engine: Engine) -> None:
+        """Declare each live key with the value in force, as numbers however it was typed."""
+        node, found = self._node, tunables(engine.problem)
+        self.showing = True
+        try:
+            for name in self._shown - {tunable.key for tunable in found} - set(self.given):
+                if node.has_parameter(name):
+                    node.undeclare_parameter(name)
+            self._shown = {tunable.key for tunable in found}
+            for key, description, value in found:
+                if key == "formulation.lambda" and value is None:
+                    value = float(engine.controller.design.lam)
+                if node.has_parameter(key):
+                    described = node.describe_parameter(key).description == description
+                    if described and repr(node.get_parameter(key).value) == repr(value):
+                        continue
+                    node.undeclare_parameter(key)
+                node.declare_parameter(key, value, describe(description), ignore_override=True)
+        finally:
+            self.showing = False

@@ -1,0 +1,50 @@
+"""What may be changed over ROS, where anyone on the DDS domain can ask.
+
+Three things in a problem can load code: a Python model, a back end with its options, and a
+message type. Only whoever starts the node may name them.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from softmpc_ros.errors import ProblemError
+from softmpc_ros.problem import Problem, load_problem
+from softmpc_ros.runtime import routes
+
+# These sections hold nothing but numbers, names of variables, and choices.
+OPEN_SECTIONS = ("constraints", "cost", "formulation", "horizon", "operating_point", "tracking")
+STANDARD_PACKAGES = ("geometry_msgs", "nav_msgs", "sensor_msgs", "softmpc_ros", "std_msgs")
+_REMEDY = "To use it, start the node with this problem."
+
+
+def check_key(key: str) -> None:
+    """Refuse a key that must not be set over ROS."""
+    if key.partition(".")[0] not in OPEN_SECTIONS:
+        raise ProblemError(
+            f"{key} cannot be set over ROS; set it in the problem file or when the node starts. "
+            f"Open are the keys under {', '.join(OPEN_SECTIONS)}."
+        )
+
+
+def load_untrusted(source: str, overrides: Mapping[str, Any]) -> Problem:
+    """Load a problem that was named over ROS, unless using it would load any code."""
+    from softmpc_ros.solvers import BUILT_IN
+
+    problem = load_problem(source, overrides, allow_python=False)
+    if problem.solver.name not in ("auto", *BUILT_IN) and "solver.name" not in overrides:
+        raise ProblemError(
+            f"{source} was named over ROS, so it may not choose the back end "
+            f"{problem.solver.name!r}, which is not built in. {_REMEDY}"
+        )
+    if problem.solver.options:
+        raise ProblemError(
+            f"{source} was named over ROS, so it may not have solver.options, "
+            f"which can load libraries and write files. {_REMEDY}"
+        )
+    for route in (route for group in routes(problem) for route in group):
+        if route.type.partition("/")[0] not in STANDARD_PACKAGES:
+            raise ProblemError(
+                f"{source} was named over ROS, so it may not import {route.type}; open are the "
+                f"types of {', '.join(STANDARD_PACKAGES)}. {_REMEDY}"
+            )
+    return problem

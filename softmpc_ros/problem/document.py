@@ -70,9 +70,9 @@ class Document:
                 count = len(parts) if ".".join(parts) in node else 1
                 step, parts = ".".join(parts[:count]), parts[count:]
                 if parts and node.get(step) is None:
-                    if value is None:
-                        return
-                    node[step] = {}
+                    # Removing from an absent section leaves a null, whose key is still checked.
+                    node[step] = None if value is None else {}
+                    parts = [] if value is None else parts
             elif isinstance(node, list) and parts[0] in map(str, range(len(node))):
                 step = int(parts.pop(0))
             else:
@@ -84,7 +84,7 @@ class Document:
             path.append(step)
             if parts:
                 node = node[step]
-            elif value is None and isinstance(node, dict) and step in node:
+            elif value is None and isinstance(node, dict) and node.get(step) is not None:
                 del node[step]
             else:
                 node[step] = plain(value)
@@ -141,10 +141,10 @@ class _Reader:
         data = None
         while not isinstance(event := self._next(), yaml.StreamEndEvent):
             if isinstance(event, yaml.NodeEvent):
-                value = self._node(event, ())
-                if data is not None and value is not None:
+                if data is None:
+                    data = self._node(event, ())
+                elif getattr(event, "value", None) != "":
                     raise Invalid("a second document; a file holds one problem")
-                data = data if value is None else value
         return data
 
     def _next(self) -> Any:

@@ -86,7 +86,7 @@ def _read(name: str) -> Document:
     document = parse_yaml(text, str(path))
     if isinstance(document.data, dict):
         document.data.setdefault("name", path.stem)
-        _anchor_paths(document.data, path.absolute().parent)
+        _anchor_paths(document.data, path.parent)
     return document
 
 
@@ -97,11 +97,11 @@ def _at(data: Any, path: tuple[str, ...]) -> Any:
 
 
 def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
-    """Paths in a file start from its folder."""
+    """Make paths absolute, so that the problem means the same wherever it is saved."""
     for key in (*_PYTHON_KEYS, _FILE_KEY):
         value = _at(data, key)
         if isinstance(value, str) and (key == _FILE_KEY or ".py:" in value):
-            _at(data, key[:-1])[key[-1]] = str(folder / os.path.expanduser(value))
+            _at(data, key[:-1])[key[-1]] = str((folder / os.path.expanduser(value)).absolute())
 
 
 def _build(
@@ -115,6 +115,7 @@ def _build(
         )
     for key, value in (overrides or {}).items():
         document.override(str(key), value)
+    _anchor_paths(document.data, Path())
     try:
         spec = ProblemSpec.model_validate(document.data)
         for path in _PYTHON_KEYS:
@@ -140,6 +141,8 @@ def _mistake(details: Any) -> Invalid:
         return Invalid(cause.message, *path, *cause.path)
     if details["type"] == "missing":
         return Invalid("this key is required; add it", *path)
+    if details["type"] == "too_long":
+        return Invalid(f"more entries than the limit of {details['ctx']['max_length']}", *path)
     message = details["msg"].removeprefix("Value error, ").replace("Input should", "must")
     message = message.replace("less than or equal to", "at most the limit of")
     return Invalid(f"{message}, got {shown(details['input'])}", *path)

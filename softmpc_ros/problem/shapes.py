@@ -71,8 +71,8 @@ def _by_name(item: dict[str, Any]) -> dict[str, Any]:
     return {"type": "object", "additionalProperties": item}
 
 
-_NUMBER = {"type": ["number", "string"]}
-_BOUND = {"type": ["number", "string", "null"]}
+_NUMBER = {"type": "number"}
+_BOUND = {"anyOf": [_NUMBER, {"type": "null"}]}
 _ROWS = _list_of(_list_of(_NUMBER))
 _PAIR = {**_list_of(_BOUND), "type": ["array", "null"], "minItems": 2, "maxItems": 2}
 _ROW_KEYS = {"H": {"anyOf": [_ROWS, _PAIR]}, "h": {"type": ["array", "number", "null"]}}
@@ -81,7 +81,7 @@ VectorSpec = Annotated[
     Any, PlainValidator(_numbers), _form("vector", _NUMBER, _list_of(_NUMBER), _by_name(_NUMBER))
 ]
 LimitSpec = Annotated[
-    Any, PlainValidator(_limits), _form("vector", _BOUND, _list_of(_BOUND), _by_name(_BOUND))
+    Any, PlainValidator(_limits), _form("limits", _BOUND, _list_of(_BOUND), _by_name(_BOUND))
 ]
 MatrixSpec = Annotated[
     Any, PlainValidator(_table), _form("matrix", _NUMBER, _list_of(_NUMBER), _ROWS)

@@ -219,7 +219,7 @@ class SimulationSpec(Spec):
         description="Added to the state after each step.",
     )
     plant: DynamicsSpec | None = Field(
-        None, description="Keys of `model` that differ in the simulated plant."
+        None, description="What differs in the simulated plant's dynamics."
     )
     limits: SetSpec = Field(
         None, description="Bounds that the simulated states cannot pass, such as an empty tank."

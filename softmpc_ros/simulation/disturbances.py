@@ -132,8 +132,7 @@ def _columns(table: Table, states: tuple[str, ...]) -> tuple[int | None, dict[in
     titles = dict(enumerate(table.header))
     steps = [i for i, title in titles.items() if title.lower() in _STEP_COLUMNS]
     for column, title in list(titles.items()):
-        is_state = title in states and table.header.count(title) == 1
-        if title.lower() in _STEP_COLUMNS + _UNUSED_COLUMNS and not is_state:
+        if title.lower() in _STEP_COLUMNS + _UNUSED_COLUMNS and title not in states:
             del titles[column]
     step_column = next((column for column in steps if column not in titles), None)
 

@@ -6,6 +6,7 @@ import csv
 import math
 import os
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
@@ -32,11 +33,15 @@ def from_text(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
+def _is_number(cell: str) -> bool:
+    return bool(_NUMERIC.fullmatch(cell)) or cell.lower().lstrip("+-") in ("nan", "inf")
+
+
 def _is_data(cells: list[str]) -> bool:
-    """Whether numbers fill half of a row, or as many cells as lead the row of a run's log."""
-    filled = [cell for cell in cells if cell]
-    numbers = sum(bool(_NUMERIC.fullmatch(cell)) for cell in filled)
-    return numbers >= 4 or (numbers > 0 and 2 * numbers > len(filled) - (len(filled) > 2))
+    """Whether a row begins with a number or is mostly numbers, and is not pandas' `,0,1`."""
+    if cells == ["", *map(str, range(len(cells) - 1))]:
+        return False
+    return _is_number(cells[0]) or 2 * sum(map(_is_number, cells)) > sum(map(bool, cells))
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -60,18 +65,9 @@ class Table:
         self._delimiter = self._find_delimiter(sample)
         self._rows = self._checked(_split(chain(sample, lines), self._delimiter))
 
-        self.header: list[str] | None = None
-        for first in self._rows:
-            if _is_data(first):
-                break
-            if self.header is None or sum(map(bool, first)) > 1 or len(self.header) == 1:
-                self.header = [from_text(title) for title in first]
-        else:
-            raise DataError(f"{self._path} has no rows of numbers; is it a CSV file?")
-        self._first = first
-        if self.header is not None:
-            self.header = self._titles(self.header, first)
-        self.width = len(self.header or _trimmed(first))
+        titles, self._first = self._find_start()
+        self.header = self._header(titles)
+        self.width = len(self.header or _trimmed(self._first))
         for _, cells in _split(sample, self._delimiter):
             if _is_data(cells):
                 self._learn_decimal_mark(cells)
@@ -90,10 +86,9 @@ class Table:
                 rows = [cells for _, cells in _split(sample, delimiter)]
             except csv.Error:
                 continue
-            data = [cells for cells in rows if len(cells) > 1 and _is_data(cells)]
-            if data and (len(data) > 1 or len(rows[-1]) > 1):
+            if any(len(cells) > 1 and _is_data(cells) for cells in rows):
                 return delimiter
-        return "," if any("," in line for line in sample[:1]) and len(sample) < 2 else ";"
+        return ";"  # A single column.
 
     def _checked(self, rows: Iterator[tuple[int, list[str]]]) -> Iterator[list[str]]:
         try:
@@ -102,18 +97,34 @@ class Table:
         except csv.Error as error:
             raise self.error(f"after this line: {error}; look for an unclosed quote") from None
 
-    def _titles(self, header: list[str], first: list[str]) -> list[str] | None:
-        """The header's titles, or None if it is the title of a table that has no header."""
-        if header[0].startswith("#"):
-            title = header[0].lstrip("# ")
-            header = [title, *header[1:]] if title else header[1:]
-        header, first = _trimmed(header), _trimmed(first)
-        if len(header) == 1 and len(first) == 2 and self._delimiter == ",":
+    def _find_start(self) -> tuple[list[str], list[str]]:
+        """The last row of titles, if any, and the first row of data."""
+        titles: list[str] = []
+        for cells in self._rows:
+            # Under a header, a row with any number is data, though another of its cells is spoilt.
+            if _is_data(cells) or (len(titles) > 1 and any(map(_is_number, cells))):
+                return titles, cells
+            is_units = all(cell[0] in "[(" for cell in cells if cell)
+            if not titles or not (is_units or len(_trimmed(cells)) == 1 < len(titles)):
+                titles = _trimmed(cells)
+        raise DataError(f"{self._path} has no rows of numbers; is it a CSV file?")
+
+    def _header(self, titles: list[str]) -> list[str] | None:
+        """The titles of the columns, or None if `titles` is that of the whole table."""
+        if titles and titles[0].startswith("#"):
+            titles = [*filter(None, [titles[0].lstrip("# ")]), *titles[1:]]
+        width = len(_trimmed(self._first))
+        if len(titles) == 1 and width == 2 and self._delimiter == ",":
             raise self.error(
                 "one title above two columns: is the comma a decimal mark? Write decimals with a "
                 "point, or give each column a title"
             )
-        return None if len(header) <= 1 < len(first) else header
+        for title, count in Counter(filter(None, titles)).items():
+            if count > 1:
+                raise self.error(f"the row above has the title {shown(title)} {count} times")
+        if not titles or len(titles) == 1 < width:
+            return None
+        return [from_text(title) for title in titles]
 
     def _learn_decimal_mark(self, cells: list[str]) -> None:
         for cell in cells:

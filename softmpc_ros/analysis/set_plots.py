@@ -40,7 +40,7 @@ def plot_sets(path: str | os.PathLike[str], problem: Problem, design: Design) ->
     columns = min(len(pairs), 3)
     rows = math.ceil(len(pairs) / columns)
     figure = Figure((max(7, 4.8 * columns), 1.4 + 4.2 * rows), constrained_layout=True)
-    with closing(_projector(problem)) as projector:
+    with closing(projector_of(problem)) as projector:
         for index, (i, j) in enumerate(pairs):
             axis = figure.add_subplot(rows, columns, index + 1)
             plane = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
@@ -101,7 +101,7 @@ def outlines(
         yield "a level set of V_delta", ellipsoid(design.P / size**2)
 
 
-def _projector(problem: Problem) -> Controller:
+def projector_of(problem: Problem) -> Controller:
     """A controller whose ``x_bar`` is the nearest state at which nominal MPC is feasible."""
     formulation = {"type": "relaxed", "P": (problem.state_scale**-2).tolist(), "feedback": False}
     changes: dict[str, Any] = {

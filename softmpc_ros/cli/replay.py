@@ -1,17 +1,15 @@
 """`softmpc replay`: the states in a bag through the controller."""
 
-import dataclasses
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from itertools import islice
-
-import numpy as np
+from math import nan
 
 from softmpc_ros.analysis.bags import BagReader
 from softmpc_ros.analysis.bags.rows import Timeline, status_row
 from softmpc_ros.analysis.replay import Outcome, Replay
-from softmpc_ros.analysis.run_log import Layout, Run, csv_writer
+from softmpc_ros.analysis.run_log import Layout, Row, Run, csv_writer
 from softmpc_ros.cli import common
 from softmpc_ros.errors import DataError
 from softmpc_ros.runtime import status_fields
@@ -85,8 +83,7 @@ def _play(replay: Replay, args: Namespace) -> Outcome:
             if args.plot:
                 ours.append(row)
                 if replayed.recorded is not None:
-                    unknown = {"slack": np.nan, "v_slack": np.nan, "status": ""}
-                    theirs.append(dataclasses.replace(row, u=replayed.recorded, **unknown))
+                    theirs.append(Row(k, t, row.x, replayed.recorded, nan, nan, "", nan))
         if not outcome.ticks:
             raise DataError(" ".join([f"{args.bag} gave no tick.", *replay.warnings]))
     if args.plot:

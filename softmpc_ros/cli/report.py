@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from softmpc_ros.analysis.output import check_writable
-from softmpc_ros.analysis.report import write_report
+from softmpc_ros.analysis.report import is_report, write_report
 from softmpc_ros.cli import common
 from softmpc_ros.errors import DataError
 from softmpc_ros.problem import load_problem
@@ -27,6 +27,8 @@ def run(args: Namespace) -> None:
     first = Path(args.run).resolve()
     output = args.output or f"{first.name if first.is_dir() else first.stem}.html"
     check_writable(output)
+    if not args.output and os.path.exists(output) and not is_report(output):
+        raise DataError(f"{output} exists and is not a report. Name the page with --output.")
     if os.path.realpath(output) in map(os.path.realpath, filter(None, [*sources, args.problem])):
         raise DataError(f"The report would replace {output}, which it reads. Choose another name.")
     problem = load_problem(args.problem) if args.problem else None

@@ -103,7 +103,7 @@ class DelaySpec(Spec):
     )
     actuator: NonNegative = Field(
         0.0,
-        description="Seconds from sending an input until it acts. Any part of a sample will do.",
+        description="Seconds until a sent input acts. They need not be whole samples.",
     )
 
 

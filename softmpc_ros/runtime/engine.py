@@ -81,7 +81,7 @@ class Engine:
         self.active = self._restarted = True
         self.now = self._started = now
         self._measurements.clear()
-        self.controller.reset()
+        self._forget_plan()
         if self._predictor is not None:
             self._predictor.forget()
 
@@ -192,6 +192,11 @@ class Engine:
         self.counts["time_jumps"] += 1
         self.start(now)
 
+    def _forget_plan(self) -> None:
+        # A reset changes a new controller's last bits, and a run should equal its simulation.
+        if self.counts["ticks"]:
+            self.controller.reset()
+
     def _refuse(self, counter: str, error: SoftMpcError) -> None:
         self.counts[counter] += 1
         self.last_refusal = str(error)
@@ -210,7 +215,7 @@ class Engine:
             return self._safe(now, measured, STALE, self._describe_wait(measured, now, str))
         if self.stale:
             self.stale = False
-            self.controller.reset()  # its estimate of the disturbance assumes unbroken ticks
+            self._forget_plan()  # the estimate of the disturbance assumes unbroken ticks
         if self._predictor is None:
             step = self.controller.step(measured.values, solve=solve)
         else:

@@ -32,7 +32,9 @@ class Measurements:
         self.restore(Measured([math.nan] * self._size, [0] * self._size, [0] * self._size))
 
     def restore(self, measured: Measured) -> None:
-        self._values, self._stamps, self._arrivals = map(list, measured)
+        self._values = measured.values[:]
+        self._stamps = measured.stamps[:]
+        self._arrivals = measured.arrivals[:]
         self._late = [0] * self._size
         self._renewed: set[int] = set()
         self.missing = {i for i, value in enumerate(measured.values) if not math.isfinite(value)}

@@ -56,7 +56,7 @@ def routes(problem: Problem) -> Routes:
 def _routes(role: str, specs: Sequence[TopicSpec], names: Sequence[str]) -> tuple[Route, ...]:
     topic, own_type, array = _DEFAULTS[role]
     found = []
-    for number, spec in enumerate(specs or [TopicSpec(topic=topic)]):
+    for number, spec in enumerate(specs or [TopicSpec.model_validate({"topic": topic})]):
         whole = None if spec.fields else array
         fields = spec.fields or {name: f"{array}[{i}]" for i, name in enumerate(names)}
         # A best-effort subscription hears publishers of both kinds, but a target is sent once.

@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
@@ -29,17 +30,44 @@ class Definition:
         self.name = type_name
         self.store = get_typestore(Stores.EMPTY)
         try:
-            self.store.register(_gather(type_name, stored))
+            gathered = _gather(type_name, stored)
+            self.store.register(gathered)
         except DataError:
             raise
         except Exception as error:  # rosbags reports bad text with errors of many kinds
             raise DataError(f"The definition of {type_name!r} cannot be read: {error}") from error
+        self._fields = {
+            name: {field: _field(node) for field, node in fields}
+            for name, (_, fields) in gathered.items()
+        }
 
     def fields(self, type_name: str) -> Mapping[str, Field]:
-        return {name: _field(node) for name, node in self.store.fielddefs[type_name][1]}
+        return self._fields[type_name]
 
     def decode(self, data: bytes) -> Any:
-        return self.store.deserialize_cdr(data, self.name)
+        """Bytes beyond the message are ignored, as in ROS: rclpy's serialiser leaves some."""
+        codec = self.store.get_msgdef(self.name)
+        read = {b"\0\0": codec.deserialize_cdr_be, b"\0\1": codec.deserialize_cdr_le}[data[:2]]
+        return read(memoryview(data)[4:], 0, codec.cls, self.store)[0]
+
+    def encode(self, fields: Mapping[str, Any]) -> bytes:
+        """Serialise a message given as nested mappings. Fields left out are zero or empty."""
+        return bytes(self.store.serialize_cdr(self._build(self.name, fields), self.name))
+
+    def _build(self, type_name: str, given: Mapping[str, Any]) -> Any:
+        values = dict(given)
+        for name, kind in self.fields(type_name).items():
+            if kind.array:
+                items = given.get(name, [0] * (kind.capacity or 0))
+                if kind.is_message:
+                    values[name] = [self._build(kind.type, item) for item in items]
+                else:
+                    values[name] = items if kind.type == "string" else np.asarray(items, kind.type)
+            elif kind.is_message:
+                values[name] = self._build(kind.type, given.get(name, {}))
+            else:
+                values.setdefault(name, "" if kind.type == "string" else 0)
+        return self.store.types[type_name](**values)
 
 
 def _gather(type_name: str, stored: str) -> dict[str, Any]:

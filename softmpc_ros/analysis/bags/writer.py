@@ -9,7 +9,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from rosbags.interfaces import (
     Qos,
     QosDurability,
@@ -106,10 +105,7 @@ class BagWriter:
 
     def write(self, topic: str, time_ns: int, fields: Mapping[str, Any]) -> None:
         """Add a message given as nested mappings. Fields left out are zero or empty."""
-        definition = self._definitions[topic]
-        message = _build(definition, definition.name, fields)
-        data = definition.store.serialize_cdr(message, definition.name)
-        self.write_raw(topic, time_ns, bytes(data))
+        self.write_raw(topic, time_ns, self._definitions[topic].encode(fields))
 
     def flush(self) -> None:
         """Hand what was written to the system; rosbags would hold back up to a megabyte."""
@@ -141,23 +137,6 @@ class BagWriter:
         if self._replaced is not None:
             shutil.rmtree(self.path, ignore_errors=True)
             self._replaced.rename(self.path)
-
-
-def _build(definition: Definition, type_name: str, given: Mapping[str, Any]) -> Any:
-    fields = definition.fields(type_name)
-    values = dict(given)
-    for name, kind in fields.items():
-        if kind.array:
-            items = given.get(name, [0] * (kind.capacity or 0))
-            if kind.is_message:
-                values[name] = [_build(definition, kind.type, item) for item in items]
-            else:
-                values[name] = items if kind.type == "string" else np.asarray(items, kind.type)
-        elif kind.is_message:
-            values[name] = _build(definition, kind.type, given.get(name, {}))
-        else:
-            values.setdefault(name, "" if kind.type == "string" else 0)
-    return definition.store.types[type_name](**values)
 
 
 @contextmanager

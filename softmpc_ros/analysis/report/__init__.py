@@ -1,5 +1,5 @@
 """One self-contained HTML page with the plots and events of a run, or of two."""
 
-from softmpc_ros.analysis.report.page import write_report
+from softmpc_ros.analysis.report.page import is_report, write_report
 
-__all__ = ["write_report"]
+__all__ = ["is_report", "write_report"]

@@ -21,7 +21,7 @@ function add(parent, tag, text = "") {
 }
 
 function format(value, digits = 5) {
-  if (value === null || value === undefined) return "–";
+  if (typeof value !== "number") return value ?? "–";
   const rounded = Number(value.toPrecision(digits));
   const size = Math.abs(rounded);
   return size !== 0 && (size >= 1e6 || size < 1e-3) ? rounded.toExponential() : String(rounded);
@@ -154,7 +154,8 @@ class Plot {
 
   // Draws into a hidden canvas, so that moving the pointer only copies a picture.
   draw() {
-    const [width, height] = [this.canvas.clientWidth, this.canvas.clientHeight];
+    const width = Math.max(this.canvas.clientWidth, 200); // it is 0 while the page is hidden
+    const height = Math.max(this.canvas.clientHeight, 40);
     this.width = width - MARGIN.left - MARGIN.right;
     this.height = height - MARGIN.top - MARGIN.bottom;
     this.picture ??= document.createElement("canvas");

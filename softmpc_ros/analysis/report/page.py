@@ -44,6 +44,12 @@ def write_report(
     return traces
 
 
+def is_report(path: str | os.PathLike[str]) -> bool:
+    """Whether this file is a page that ``write_report`` wrote."""
+    with open(path, "rb") as file:
+        return b'content="softmpc report"' in file.read(1000)
+
+
 def _panels(traces: Sequence[Trace], runs: Sequence[dict[str, Any]]) -> Iterator[dict[str, Any]]:
     """A panel shows each of its lines once for every run that has it."""
     for title, kind, wanted in _wanted(traces):

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from softmpc_ros.errors import DataError
 from softmpc_ros.problem import Polytope, Problem
 from softmpc_ros.problem.base_spec import Invalid
 from softmpc_ros.problem.shapes import polytope
-from softmpc_ros.runtime.wiring import nanoseconds
+from softmpc_ros.runtime.wiring import SECOND, nanoseconds
 
 
 class _Setting(NamedTuple):
@@ -35,7 +36,9 @@ def read_trace(
 ) -> Trace:
     """``problem`` gives names and bounds to a run that lacks them."""
     path = Path(path)
-    given = problem and _Setting(Layout.of(problem), problem.state_set, problem.input_set)
+    given = None
+    if problem is not None:
+        given = _Setting(Layout.of(problem), problem.state_set, problem.input_set)
     if path.is_dir() or path.name == "metadata.yaml" or STORAGE_FILE.fullmatch(path.name):
         with BagReader(path) as bag:
             trace = _from_bag(Recording(bag, node), budget, given, progress)
@@ -78,13 +81,14 @@ def _from_bag(
     revisions = {(each.session, each.number): each for each in recording.revisions}
     trace, timeline = Trace(_name(bag.path), Layout((), ()), budget), Timeline()
     in_force, setting = None, given
-    for _, _, status in bag.messages([recording.status_topic]):
+    for _, time, status in bag.messages([recording.status_topic]):
         t = timeline.seconds(nanoseconds(status.header.stamp), status.clock)
         if in_force != (status.session, status.revision) or setting is None:
             before, in_force = in_force, (status.session, status.revision)
             setting = _recorded(revisions.get(in_force)) or setting or _unnamed(status)
             if before is None:
                 trace = Trace(trace.name, setting.layout, budget)
+                trace.began = _date(time)
             elif setting.layout != trace.layout:
                 trace.notes.append("it ends where the controller was given other variables.")
                 break
@@ -123,6 +127,12 @@ def _recorded(revision: Revision | None) -> _Setting | None:
 def _unnamed(status: Any) -> _Setting:
     states = tuple(f"x[{i}]" for i in range(len(status.measured)))
     return _Setting(Layout(states, tuple(f"u[{i}]" for i in range(len(status.u)))))
+
+
+def _date(time: int) -> str | None:
+    """None for a simulation's time, which counts from zero."""
+    date = datetime.fromtimestamp(time // SECOND, timezone.utc)
+    return f"{date:%Y-%m-%d %H:%M:%S} UTC" if date.year > 2000 else None
 
 
 def _name(path: Path) -> str:

@@ -14,7 +14,14 @@ from softmpc_ros.problem.arrays import Vector
 MAX_EVENTS_OF_A_KIND = 300
 MAX_TEXT = 200
 MAX_BOUND_CHANGES = 100
-FLAGS = ("violation", "fallback", "infeasible", "stale", "deadline", "guarantee")
+FLAGS = {
+    "violation": "With a violation",
+    "fallback": "Fallback",
+    "infeasible": "Infeasible",
+    "stale": "Stale",
+    "deadline": "Deadline missed",
+    "guarantee": "Without guarantee",
+}
 _SCALARS = ("slack", "v_slack", "solve_time", "deadline")
 
 
@@ -27,6 +34,7 @@ class Trace:
     def __init__(self, name: str, layout: Layout, budget: int) -> None:
         self.name, self.layout = name, layout
         self.notes: list[str] = []
+        self.began: str | None = None  # the date and time of recording, where it is known
         self.ticks = 0
         self._vectors = {
             "x": layout.states,
@@ -83,7 +91,11 @@ class Trace:
                 series[key] = {"low": _numbers(lowest)}
                 if self._stride > 1:
                     series[key]["high"] = _numbers(highest)
-        summary = {"Ticks": self.ticks, "Seconds": float(high[0, -1] - low[0, 0])}
+        summary = {
+            "Began": self.began,
+            "Seconds": float(high[0, -1] - low[0, 0]),
+            "Ticks": self.ticks,
+        }
         return {
             "name": self.name,
             "stride": self._stride,
@@ -95,7 +107,7 @@ class Trace:
                 for key, steps in self._bounds.items()
             },
             "events": self._events,
-            "summary": summary | {flag.capitalize(): self._flagged[flag] for flag in FLAGS},
+            "summary": summary | {title: self._flagged[flag] for flag, title in FLAGS.items()},
             "notes": [*self.notes, *self._limits_reached()],
         }
 

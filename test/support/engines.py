@@ -1,0 +1,108 @@
+"""Drives the tick engine with real messages, which rosbags makes without ROS."""
+
+from functools import cache
+
+from softmpc_ros import Controller, load_problem
+from softmpc_ros.analysis.bags import BagWriter
+from softmpc_ros.analysis.bags.definitions import Definition
+from softmpc_ros.runtime import Change, Engine, Reader, problem_fields, routes, status_fields
+
+SECOND = 10**9
+SAMPLE = SECOND // 20  # of mass_spring_damper
+JOINT_STATE = "sensor_msgs/msg/JointState"
+TRACKING = {"tracking": {"outputs": ["position"], "target": [0.5]}}
+BY_JOINT = {
+    "topic": "joint_states",
+    "type": JOINT_STATE,
+    "fields": {"position": "position[slider]", "velocity": "velocity[slider]"},
+}
+
+definition = cache(Definition)
+
+
+def header(stamp):
+    sec, nanosec = divmod(stamp, SECOND)
+    return {"stamp": {"sec": sec, "nanosec": nanosec}}
+
+
+def message(type_name, stamp=0, **fields):
+    if stamp:
+        fields["header"] = header(stamp)
+    return definition(type_name).decode(definition(type_name).encode(fields))
+
+
+class Rig:
+    """An engine that was started at time 0, with a reader for each of its topics."""
+
+    def __init__(self, overrides=None, source="mass_spring_damper"):
+        self.problem = load_problem(source, overrides)
+        self.engine = Engine(Controller(self.problem))
+        found = routes(self.problem)
+        self.states = [Reader(route, definition(route.type)) for route in found.states]
+        self.targets = [Reader(route, definition(route.type)) for route in found.targets]
+        self.engine.start(0)
+
+    def send(self, now, stamp=0, number=0, **fields):
+        reader = self.states[number]
+        return self.engine.on_state(reader, message(reader.type, stamp, **fields), now)
+
+    def aim(self, **fields):
+        return self.engine.on_target(self.targets[0], message(self.targets[0].type, **fields))
+
+
+class RecordingRig(Rig):
+    """Writes what passes through the engine to a bag, on the default topics."""
+
+    def __init__(self, path, overrides=None, source="mass_spring_damper", namespace=""):
+        super().__init__(overrides, source)
+        self.bag, self.namespace, self.now = BagWriter(path), namespace, SAMPLE
+        self.x = self.problem.simulation.x0
+        self.ticks = []
+        self.omit = set()
+        self._announce()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *exception):
+        self.bag.close()
+
+    def write(self, topic, kind, fields, stamp=None):
+        if topic not in self.omit:
+            topic = f"{self.namespace}/{topic}"
+            self.bag.add_topic(topic, f"softmpc_ros/msg/{kind}")
+            self.bag.write(topic, self.now, {"header": header(stamp or self.now), **fields})
+
+    def run(self, steps):
+        """Closed loop, with the timer half a sample after each state."""
+        for _ in range(steps):
+            self.write("state", "State", {"x": self.x})
+            tick = self.record(self.send(self.now, self.now, x=self.x))
+            self.now += SAMPLE // 2
+            tick = self.record(self.engine.on_timer(self.now)) or tick
+            self.now += SAMPLE // 2
+            self.x = self.problem.simulation.plant.step(self.x, tick.u)
+
+    def wait(self, steps):
+        for _ in range(steps):
+            self.record(self.engine.on_timer(self.now + SAMPLE // 2))
+            self.now += SAMPLE
+
+    def retarget(self, y):
+        self.write("target", "Target", {"y": y})
+        assert self.aim(y=y)
+
+    def tune(self, values):
+        self.engine.apply(Change(self.engine.problem, values))
+        self._announce()
+
+    def record(self, tick):
+        if tick is not None:
+            self.ticks.append(tick)
+            self.write("input", "Input", {"u": tick.u}, tick.stamp)
+            self.write("controller/status", "Status", status_fields(tick), tick.stamp)
+        return tick
+
+    def _announce(self):
+        fields = problem_fields(self.engine, lambda topic: f"{self.namespace}/{topic}")
+        self.write("controller/problem", "ResolvedProblem", fields)

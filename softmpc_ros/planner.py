@@ -29,6 +29,8 @@ class _Lane:
     """The parameters of that solve."""
     begun: int = 0
     """The tick on which it began."""
+    used: bool = False
+    """Whether it gave a plan that was taken, so that a new measurement is worth more than its end."""
 
 
 class Planner:
@@ -72,8 +74,10 @@ class Planner:
 
     def _consult(self, lane: _Lane, plan: Plan, stop: float) -> None:
         try:
+            candidate = plan.z
             answer = self._ask(lane, plan, stop)
             fault = self._judge(answer, plan)
+            lane.used = plan.z is not candidate
         except Exception as error:
             lane.unfinished = None
             answer = Answer(None, Outcome.FAILED, f"raised {error!r}")
@@ -94,8 +98,12 @@ class Planner:
 
     def _ask(self, lane: _Lane, plan: Plan, stop: float) -> Answer:
         """Finish what an earlier tick began, then solve for this one if there is time."""
+        current = lane.unfinished is not None and np.array_equal(
+            lane.unfinished, plan.z[: self._given]
+        )
+        if lane.used and not current:
+            lane.unfinished = None
         if lane.unfinished is not None:
-            current = np.array_equal(lane.unfinished, plan.z[: self._given])
             answer = lane.backend.resume(stop)
             if answer.outcome is not Outcome.LATE:
                 lane.unfinished = None

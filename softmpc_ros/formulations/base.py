@@ -78,7 +78,7 @@ class Formulation(ABC):
 
     def _declare_parameters(self, b: Builder) -> None:
         problem, tracking = self.problem, self.problem.tracking
-        self.measured = b.parameter(problem.state_scale, self.design.x_rest)
+        self.measured = b.parameter(problem.state_scale, self.design.x_rest, problem.simulation.x0)
         self.target = self.estimate = self.previous_input = None
         if tracking is not None:
             self.target = b.parameter(tracking.C @ problem.state_scale, tracking.target)

@@ -69,7 +69,7 @@ class Builder:
     def __init__(self, model: Model) -> None:
         self._model = model
         self._scale, self._origin, self._stage = [1.0], [1.0], [SHARED]
-        self._parameters = 1
+        self._expected = [1.0]
         self._residuals: list[Affine] = []
         self._rows: list[tuple[Affine, Vector, Vector]] = []
         self._definitions: list[tuple[Indices, Affine]] = []
@@ -78,10 +78,10 @@ class Builder:
         self._balls: list[Indices] = []
         self.singular = False
 
-    def parameter(self, scale: Vector, rest: ArrayLike) -> Affine:
-        """Entries that are given at each step."""
-        assert self._parameters == len(self._scale), "parameters come first"
-        self._parameters += len(scale)
+    def parameter(self, scale: Vector, rest: ArrayLike, expected: Vector | None = None) -> Affine:
+        """Entries that are given at each step; at the first, most likely as `expected`."""
+        assert len(self._expected) == len(self._scale), "parameters come first"
+        self._expected.extend(np.broadcast_to(rest if expected is None else expected, len(scale)))
         return self.variable(scale, rest, SHARED)
 
     def variable(self, scale: Vector, rest: ArrayLike, stage: int) -> Affine:
@@ -145,7 +145,8 @@ class Builder:
         rows = sp.csr_matrix(sp.diags(1 / length[kept]) @ sp.csr_matrix(rows)[kept])
         rows.eliminate_zeros()
         return Program(
-            parameters=self._parameters,
+            parameters=len(self._expected),
+            expected=np.array(self._expected),
             scale=scale,
             origin=np.array(self._origin),
             stage=np.array(self._stage),

@@ -48,7 +48,8 @@ class Implicit(Relaxed):
 
     def _declare_parameters(self, b: Builder) -> None:
         super()._declare_parameters(b)
-        self._start = b.parameter(self.problem.state_scale, self.design.x_rest)
+        problem = self.problem
+        self._start = b.parameter(problem.state_scale, self.design.x_rest, problem.simulation.x0)
 
     def _penalise_gap(self, b: Builder) -> None:
         design, horizon = self.design, self.problem.horizon

@@ -71,6 +71,8 @@ class Program:
     """The typical size of each entry. Every row of `rows` has length 1 in these units."""
     origin: Vector
     """A point at which the plant rests."""
+    expected: Vector
+    """The parameters that the first step is likely to bring."""
     stage: Indices
     """The time step of each entry, or SHARED. Only neighbouring stages are coupled."""
     residuals: sp.csr_matrix

@@ -35,7 +35,7 @@ class Backend(ABC):
     backup: ClassVar[str | None] = None
     """The back end to ask when this one gives no usable answer."""
 
-    interruptible: ClassVar[bool] = False
+    interruptible = False
     """Whether `solve` heeds `stop`. If not, a deadline moves it to a worker thread."""
 
     note = ""

@@ -14,6 +14,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 _FLAGS = ("-O3", "-std=gnu99", "-fno-math-errno", "-ffp-contract=off", "-fPIC", "-shared")
+_NATIVE = ("-march=native",) if platform.machine() == "x86_64" else ()
 _TIME_LIMIT = 300
 _SEAL = hashlib.sha256().digest_size
 
@@ -32,9 +33,11 @@ def cache_folder() -> Path:
 def load_library(sources: Mapping[str, str]) -> ctypes.CDLL:
     """The shared library made of `sources` (file name to text), compiled at most once."""
     try:
-        command = [*_compiler(), *_FLAGS]
-        identity = [sources, command, _run([*command, "--version"]), platform.machine()]
-        key = hashlib.sha256(repr([identity, platform.libc_ver()]).encode()).hexdigest()
+        command = [*_compiler(), *_FLAGS, *_NATIVE]
+        # The predefined macros name the compiler, its version and the processor's features.
+        macros = sorted(_run([*command, "-dM", "-E", "-x", "c", os.devnull]).splitlines())
+        identity = [sources, command, macros, platform.libc_ver()]
+        key = hashlib.sha256(repr(identity).encode()).hexdigest()
         path = _private(cache_folder()) / f"{key}.so"
         if not _intact(path):
             _build(command, sources, path)

@@ -35,6 +35,8 @@ class Condenser(ABC):
         self.H, self.gradient = np.zeros((count, count)), np.zeros(count)
         self.A = np.zeros((rows - count, count))
         self.lower, self.upper = np.full(rows, -np.inf), np.full(rows, np.inf)
+        self.multipliers = np.zeros(rows)
+        """Those of the last solution, which whoever solves the subproblem stores here."""
 
     @abstractmethod
     def condense(self, z: Vector) -> bool:
@@ -43,6 +45,10 @@ class Condenser(ABC):
     @abstractmethod
     def expand(self, c: Vector) -> tuple[Vector, float]:
         """A new array `point + S c`, and its largest scaled distance from `z`."""
+
+    def follow(self, z: Vector) -> tuple[Vector, float] | None:
+        """Condense, solve with the last active set, and expand; None if that is not optimal."""
+        return None
 
 
 class InterpretedCondenser(Condenser):
@@ -89,7 +95,8 @@ class CompiledCondenser(Condenser):
         program, count = layout.program, len(layout.variables)
         library = load_library(_sources(links))
         self._condense, self._expand = library.condense, library.expand
-        self._expand.restype = ctypes.c_double
+        self._follow = library.follow
+        self._expand.restype = self._follow.restype = ctypes.c_double
 
         constant = layout.propagation.tocoo()
         rows, columns = links.jacobian_entries
@@ -103,8 +110,14 @@ class CompiledCondenser(Condenser):
         role[program.defined], role[layout.variables] = -1, np.arange(count)
 
         self._z, self._next, shift, self.point = np.zeros((4, program.size))
-        self._solution, self.S = np.zeros(count), np.zeros((program.size, count))
-        model = links.linearisation
+        stride = count + -count % 4
+        self._solution, S, gradient = (
+            np.zeros(count),
+            np.zeros((program.size, stride)),
+            np.zeros(stride),
+        )
+        self.S, self.gradient = S[:, :count], gradient[:count]
+        self._side, model = np.zeros(len(self.lower)), links.linearisation
         sizes = [model.nnz_in(0), model.nnz_out(0), model.nnz_out(1)]
         # In the order of the fields of `Data`.
         fields: list[Any] = [count, len(links.results), *sizes]
@@ -112,9 +125,10 @@ class CompiledCondenser(Condenser):
             fields += [matrix.shape[0], matrix.indptr, matrix.indices, matrix.data]
         fields += [links.arguments, links.results, np.argsort(order)[:nonzeros]]
         fields += [role, _widths(steps, role), program.scale, layout.lower, layout.upper]
-        fields += [self._z, self._solution, shift, self.point, self.S, self.H, self.gradient]
-        fields += [self.A, self.lower, self.upper, self._next]
-        fields += [np.zeros(count), np.zeros(sum(sizes) + model.sz_w())]
+        fields += [self._z, self._side, self._solution, self.multipliers, shift, self.point]
+        fields += [S, self.H, gradient, self.A, self.lower, self.upper, self._next]
+        fields += [np.zeros(stride), np.zeros(sum(sizes) + model.sz_w())]
+        fields += [np.zeros(4 * stride * (stride + 2)), np.zeros(len(self.lower), np.intp)]
         self._fields = [_for_c(field) for field in fields]
         self._data = (ctypes.c_ssize_t * len(fields))(
             *(field if isinstance(field, int) else field.ctypes.data for field in self._fields)
@@ -125,9 +139,14 @@ class CompiledCondenser(Condenser):
         return bool(self._condense(self._data))
 
     def expand(self, c: Vector) -> tuple[Vector, float]:
-        self._solution[:] = c
+        self._solution[:], self._side[:] = c, self.multipliers
         distance = self._expand(self._data)
         return self._next.copy(), distance
+
+    def follow(self, z: Vector) -> tuple[Vector, float] | None:
+        self._z[:] = z
+        distance = self._follow(self._data)
+        return (self._next.copy(), distance) if distance >= 0 else None
 
 
 def _for_c(field: Any) -> Any:

@@ -82,7 +82,7 @@ class Daqp(Backend):
         model = self._model
         assert model is not None
         if stop < inf or self._limited:
-            # DAQP looks at the clock every 32 iterations and keeps its active set. Zero is no limit.
+            # DAQP looks at the clock every 32 iterations and keeps its active set. 0 is no limit.
             self._limited = stop < inf
             limit = max(stop - perf_counter(), 1e-9) if self._limited else 0.0
             model.settings = {"time_limit": limit}

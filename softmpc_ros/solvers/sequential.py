@@ -14,7 +14,7 @@ from softmpc_ros.solvers.base import Answer, Outcome
 from softmpc_ros.solvers.curvature import Ball, Blocks, ModelCurvature
 from softmpc_ros.solvers.layout import Layout
 
-OPTIONS = {"tolerance": 1e-6, "max_iterations": 50}
+OPTIONS = {"tolerance": 2e-6, "max_iterations": 50}
 
 _BOLD_STEPS = 4
 """Full Gauss-Newton steps taken on trust. From a shifted plan they nearly always suffice."""
@@ -34,6 +34,10 @@ class Subproblem(ABC):
         self, z: Vector, blocks: Sequence[Blocks], balls: Sequence[Ball]
     ) -> tuple[Vector, float]:
         """The solution when linearised at `z`, and its largest scaled distance from `z`."""
+
+    def follow(self, z: Vector) -> tuple[Vector, float] | None:
+        """A quicker `solve` for a point near the last one, with no blocks. None if there is none."""
+        return None
 
     @abstractmethod
     def multipliers(self) -> Vector:
@@ -55,7 +59,7 @@ class Iteration:
         self, program: Program, subproblem: Subproblem, tolerance: float, max_iterations: int
     ) -> None:
         self._subproblem, self._tolerance, self._limit = subproblem, tolerance, max_iterations
-        self._evaluator = Evaluator(program)
+        self.evaluator = Evaluator(program)
         self._curvature = ModelCurvature(program, program.links) if program.links else None
         self._balls = [Ball(at) for at in program.balls]
         layout = subproblem.layout
@@ -78,7 +82,10 @@ class Iteration:
         self._blocks: list[Blocks] = []
 
     def resume(self, stop: float) -> Answer:
-        """Iterate, at least once, while another iteration is expected to end before `stop`."""
+        """Iterate while another iteration is expected to end before `stop`.
+
+        The first step is always taken with its correction, since it is seldom feasible without.
+        """
         now = perf_counter()
         while self._count < self._limit:
             self._count += 1
@@ -91,7 +98,7 @@ class Iteration:
                 self.reset()
                 self._begin(careful=True)
             before, now = now, perf_counter()
-            if 2 * now - before > stop:
+            if 2 * now - before > stop and self._count > 1:
                 return Answer(self._z.copy(), Outcome.LATE, "time limit", self._count)
         return Answer(self._z.copy(), Outcome.FAILED, "iteration limit", self._count)
 
@@ -105,15 +112,17 @@ class Iteration:
         z, balls, blocks, settled = self._z, self._balls, self._blocks, True
         if balls:
             blocks = blocks + [ball.linearise(z) for ball in balls]
-        new, size = self._subproblem.solve(z, blocks, balls)
+        quick = None if blocks or self._last == inf else self._subproblem.follow(z)
+        new, size = quick or self._subproblem.solve(z, blocks, balls)
         if balls:
             forces = self._subproblem.multipliers()[-len(balls) :]
             pairs = zip(balls, forces, strict=True)
             settled = all([ball.update(new, force) for ball, force in pairs])  # noqa: C419
 
         # What is left after this step is about its size times the rate of convergence.
+        # The first two steps understate that rate.
         rate = size / self._last if size < self._last < inf else 1.0
-        if settled and size * max(10 * rate, 0.01) <= self._tolerance * (1 - min(rate, 0.9)) * 10:
+        if settled and size * min(rate + 0.05, 1.0) <= self._tolerance * max(1 - rate, 0.1):
             self._z = new
             return True
 
@@ -137,8 +146,8 @@ class Iteration:
 
     def _search(self, z: Vector, new: Vector, trusted: bool) -> Vector:
         """Halve the step to `new` until the exact penalty function falls."""
-        cost, violation = self._evaluator.merit(z)
-        trial_cost, trial_violation = self._evaluator.merit(new)
+        cost, violation = self.evaluator.merit(z)
+        trial_cost, trial_violation = self.evaluator.merit(new)
         if trusted and trial_violation < inf:
             return new
         # The cost is quadratic and the linearised violation is zero at `new`.
@@ -153,5 +162,5 @@ class Iteration:
                 return trial
             share /= 2
             trial = z + share * (new - z)
-            trial_cost, trial_violation = self._evaluator.merit(trial)
+            trial_cost, trial_violation = self.evaluator.merit(trial)
         raise SubproblemError("the line search found no descent")

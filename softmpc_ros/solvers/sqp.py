@@ -12,13 +12,16 @@ from softmpc_ros.errors import SolverError
 from softmpc_ros.formulations import Program
 from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.problem.spec import SolverSpec
-from softmpc_ros.solvers.base import Answer, Backend, merge_options
+from softmpc_ros.solvers.base import Answer, Backend, Outcome, merge_options
 from softmpc_ros.solvers.compiler import CompilerError
 from softmpc_ros.solvers.condensing import CompiledCondenser, Condenser, InterpretedCondenser
 from softmpc_ros.solvers.curvature import Ball, Blocks
 from softmpc_ros.solvers.daqp import describe, workspace
 from softmpc_ros.solvers.layout import Condensed
 from softmpc_ros.solvers.sequential import OPTIONS, Iteration, Subproblem, SubproblemError
+
+_BRIEF = 20_000
+"""Below this product of free and all entries, two iterations take well under a millisecond."""
 
 
 class CondensedSubproblem(Subproblem):
@@ -43,11 +46,15 @@ class CondensedSubproblem(Subproblem):
         else:
             flag = self._model.update(*self._data)
         if flag >= 0:
-            c, _, flag, self._info = self._model.solve()
+            c, _, flag, info = self._model.solve()
         if flag < 0:
             self.reset()
             raise SubproblemError(f"a subproblem failed: {describe(flag)}")
+        self._qp.multipliers[:] = info["lam"]
         return self._qp.expand(c)
+
+    def follow(self, z: Vector) -> tuple[Vector, float] | None:
+        return self._qp.follow(z)
 
     def _add(self, z: Vector, blocks: Sequence[Blocks], balls: Sequence[Ball]) -> None:
         qp = self._qp
@@ -62,7 +69,7 @@ class CondensedSubproblem(Subproblem):
             qp.upper[row] = 1 - ball.normal @ qp.point[ball.at]
 
     def multipliers(self) -> Vector:
-        return self._info["lam"]
+        return self._qp.multipliers
 
     def reset(self) -> None:
         self._model = None
@@ -70,7 +77,6 @@ class CondensedSubproblem(Subproblem):
 
 class Sqp(Backend):
     backup = "ipopt"
-    interruptible = True
 
     def __init__(self, program: Program, settings: SolverSpec) -> None:
         super().__init__(program, settings)
@@ -78,7 +84,12 @@ class Sqp(Backend):
         layout = Condensed(program)
         subproblem = CondensedSubproblem(layout, self._condenser(layout, settings))
         self._iteration = Iteration(program, subproblem, **options)
-        self.solve(program.origin, inf)  # so that the first step finds everything allocated
+        self.interruptible = len(program.free) * program.size < _BRIEF
+        # The first step has no plan to start from and the same deadline as any other.
+        self._rest, self._rehearsed = program.origin[program.parameters :], None
+        answer = self._iteration.solve(np.append(program.expected, self._rest), inf)
+        if answer.outcome is Outcome.SOLVED:
+            self._rehearsed = answer.z
 
     def _condenser(self, layout: Condensed, settings: SolverSpec) -> Condenser:
         links = layout.program.links
@@ -93,7 +104,17 @@ class Sqp(Backend):
             return InterpretedCondenser(layout)
 
     def solve(self, start: Vector, stop: float) -> Answer:
+        if self._rehearsed is not None and start.item(-1) == self._rest.item(-1):
+            start = self._first_guess(start, self._rehearsed)
         return self._iteration.solve(start, stop)
+
+    def _first_guess(self, start: Vector, rehearsed: Vector) -> Vector:
+        """In place of rest, the solution for the expected parameters, if that is cheaper."""
+        given = self.program.parameters
+        if not np.array_equal(start[given:], self._rest):
+            return start
+        guess = np.append(start[:given], rehearsed[given:])
+        return min(start, guess, key=self._iteration.evaluator.cost)
 
     def resume(self, stop: float) -> Answer:
         return self._iteration.resume(stop)

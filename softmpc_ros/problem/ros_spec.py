@@ -73,7 +73,7 @@ class TopicSpec(Spec):
     )
     fields: dict[str, str] = Field(
         default_factory=dict,
-        description="A field path for each variable, such as `twist.linear.x` or `position[joint]`.",
+        description="The field path of each variable, such as `linear.x` or `position[joint]`.",
     )
     qos: QosSpec = Field(
         default_factory=lambda: QosSpec.model_validate({}), description="Quality of service."

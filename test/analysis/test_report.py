@@ -200,7 +200,8 @@ def test_two_runs_are_overlaid(bag, tmp_path, visit):
 def columns_of(page, title, colour, above=1.0):
     """The pixel columns in which a run's line is seen, in the top share `above` of a plot."""
     script = """(canvas, [colour, above]) => {
-        const { data, width } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height * above);
+        const { width, height } = canvas;
+        const { data } = canvas.getContext("2d").getImageData(0, 0, width, height * above);
         const columns = new Set();
         for (let i = 0; i < data.length; i += 4) {
             const lead = colour === "blue" ? data[i + 2] - data[i] : data[i] - data[i + 2];

@@ -85,8 +85,9 @@ class Engines:
             raise DataError(
                 f"{bag.path} does not hold its problem. Name one with --problem. {bag.listing()}"
             )
-        # The scenario is of no use here, and may name files and a Python plant.
-        overrides = {"simulation": None, **self._overrides}
+        # These may name files and Python code. The rest of the scenario stays, since a solver
+        # warms up on its first state.
+        overrides = {"simulation.plant": None, "simulation.disturbance": None, **self._overrides}
         if not self._allow_code:
             self._refuse_code(revision, overrides)
         allow_python = self._allow_code or "model.python" in overrides

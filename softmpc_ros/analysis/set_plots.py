@@ -55,6 +55,7 @@ def plot_sets(path: str | os.PathLike[str], problem: Problem, design: Design) ->
                         -order, np.ptp(points), left=points.min(), label=label, **_STYLES[label]
                     )
             axis.set_xlabel(literal(names[i]))
+            axis.locator_params(nbins=6)
             if nx > 1:
                 axis.plot(*design.x_rest[[i, j]], "k+", markersize=9, label="steady state")
                 axis.set_ylabel(literal(names[j]))

@@ -2,15 +2,23 @@
 
 The paper lets kappa exceed the input bounds; hardware does not. A high gain that is clipped swings
 wildly or diverges from far away, and a low one returns slowly. So a family of gains is tried on the
-clipped linearisation, and the best is taken. Each member is a multiple of an LQR gain, whose
-Riccati matrix remains a Lyapunov function when clipping takes that multiple away.
+clipped linearisation, and the best is taken. Each member is an LQR gain or a multiple of one,
+which still stabilises when clipping takes that multiple away.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from softmpc_ros.design.linalg import growth, lqr, optimal_gain
+from softmpc_ros.design.linalg import (
+    growth,
+    inverse,
+    largest,
+    lqr,
+    lyapunov,
+    optimal_gain,
+    spectral_radius,
+)
 from softmpc_ros.design.scaled import Scaled
 from softmpc_ros.errors import DesignError
 from softmpc_ros.problem.arrays import Matrix, Vector
@@ -73,9 +81,21 @@ class Feedback:
         return pairs or [(self.metric, self.gain)]
 
     def best(self) -> tuple[Matrix, Matrix]:
-        """The candidate that returns best with clipped inputs."""
+        """A metric, and the candidate gain that returns best with clipped inputs."""
         pairs = self.candidates()
-        return pairs[first_best(self.trial([K for _, K in pairs]))]
+        P, K = pairs[first_best(self.trial([K for _, K in pairs]))]
+        return self.metric_for(K) if self.stabilisable else P, K
+
+    def metric_for(self, K: Matrix) -> Matrix:
+        """A metric in which an error is as small as the inputs that could have caused it.
+
+        It is the inverse of a discounted controllability Gramian and keeps half of the gain's
+        decay. Under the Riccati matrix, or the fastest metric, ``x_bar`` takes on no velocity
+        while ``x`` comes back, and a plant like a cart-pole then clings to the bound it crossed.
+        """
+        A, inputs = self.plant.closed(K), self.plant.B @ self.plant.B.T
+        floor = 1e-3 * (largest(inputs) or 1.0) * np.eye(len(A))
+        return inverse(lyapunov(2 * A.T / (1 + spectral_radius(A)), inputs + floor))
 
     def for_metric(self, P: Matrix) -> Matrix:
         """The best gain under which a given ``P`` contracts; failing that, the best of all."""

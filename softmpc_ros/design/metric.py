@@ -76,7 +76,7 @@ def local_metric(plant: Scaled, plant_class: PlantClass, feedback: Feedback) -> 
             f"{radius:.6g}. The sign is that of u = u_bar + K (x - x_bar). Remove the key to have "
             "a gain designed."
         )
-    return lyapunov(plant.closed(K), np.eye(plant.nx)) if P is None else P, K
+    return normalised(plant, feedback.metric_for(K), K) if P is None else P, K
 
 
 def _given_metric(plant: Scaled) -> Matrix | None:
@@ -137,7 +137,7 @@ def _warning(plant: Scaled, failure: str, feedback: Feedback, region: str = "") 
     elif not feedback.stabilisable:
         remedy = f"At rest no input reaches a mode of {feedback.unreachable()}."
     else:
-        remedy = "No constant metric was found there; give a smaller model.domain."
+        remedy = "Give a model.domain on which a constant metric can contract."
     subject = "formulation.P" if given else "V_delta"
     return (
         f"{subject} does not contract{' on ' + region if region else ''}: {failure}. The "
@@ -160,6 +160,7 @@ class _Search:
     ) -> None:
         self.plant, self.plant_class, self.feedback = plant, plant_class, feedback
         self.sampler, self.tick = Sampler(plant), tick
+        self.passed_over: Matrix | None = None
 
     def run(self, P: Matrix, K: Matrix | None) -> Metric:
         plant, problem = self.plant, self.plant.problem
@@ -180,7 +181,7 @@ class _Search:
                 where = self.sampler.worst(regions[0], P, None).describe(plant)
                 note = fell_back(f"no constant metric was found for {regions[0].name}: {where}")
                 return self._checked(found, notes=(note,))
-        for factor in (0.5, 0.2):
+        for factor in (0.5, 0.2, 0.05):
             region = regions[-1].shrunk(factor)
             if found := self._extend(region, P, K, joint=False):
                 return self._checked(found, region)
@@ -195,28 +196,31 @@ class _Search:
             return (P, K) if worst.factor < _limit(plant, self.plant_class, K) else None
         if worst.factor < (1 + at_rest) / 2:
             return normalised(plant, P, K), K
-        best = self._solve(sdp.contraction_metric, region, P, K, worst)
-        formulation = plant.problem.formulation
-        # A tube is as wide as contraction is slow, so there a new gain is worth trying as well.
-        if (
-            joint
-            and K is not None
-            and formulation.K is None
-            and (best is None or covers_bound(plant))
-        ):
-            other = self._solve(sdp.metric_and_gain, region, P, K, worst)
-            if other is not None and (best is None or other[0] < best[0]):
-                # A certificate is not worth a gain that returns twice as badly when it is clipped.
-                after, before = self.feedback.trial([other[2], K])
-                best = other if after <= before + np.log(2) else best
-        if best is None:
-            return None
-        return normalised(plant, best[1], best[2]), None if K is None else best[2]
+        if K is None or plant.problem.formulation.K is not None:
+            best = self._solve(sdp.contraction_metric, region, P, K, worst)
+        elif not joint:
+            best = None
+        elif not sdp.can_design_gain(plant.nx):
+            best = self._solve(sdp.contraction_metric, region, P, K, worst)
+        else:
+            best = self._solve(sdp.metric_and_gain, region, P, K, worst)
+            if best is not None and best[1] is not None and not self._behaves(best[1], K):
+                best = None
+        if best is None and worst.factor < 1:
+            best = P, K
+        return None if best is None else (normalised(plant, *best), best[1])
+
+    def _behaves(self, new: Matrix, old: Matrix) -> bool:
+        """A certificate is not worth a gain that returns twice as badly when it is clipped."""
+        after, before = self.feedback.trial([new, old])
+        if after > before + np.log(2) and self.passed_over is None:
+            self.passed_over = self.plant.gain_out(new)
+        return bool(after <= before + np.log(2))
 
     def _solve(
         self, program: sdp.Search, region: Region, P: Matrix, K: Matrix | None, worst: Worst
-    ) -> tuple[float, Matrix, Matrix] | None:
-        """The rate, metric and gain. Each point that the check finds joins the samples."""
+    ) -> Pair | None:
+        """Each point that the check finds joins the samples."""
         gain = np.zeros((self.plant.nu, self.plant.nx)) if K is None else K
         points = region.draw(Sampler.COUNT)
         for _ in range(3):
@@ -227,7 +231,7 @@ class _Search:
                 break
             worst = self.sampler.worst(region, *found)
             if worst.factor < 1:
-                return worst.factor, *found
+                return found[0], None if K is None else found[1]
         return None
 
     def _checked(
@@ -243,6 +247,12 @@ class _Search:
         warnings = _warning(plant, failure, self.feedback, domain.name)
         if failure and holds is not None:
             warnings = (f"{warnings[0]} It contracts on {holds.describe(plant)}.",)
+        if failure and self.passed_over is not None:
+            gain = [[float(f"{entry:.4g}") for entry in row] for row in self.passed_over]
+            warnings += (
+                f"V_delta would contract on more of that region with formulation.K: {gain}, but "
+                "that gain does worse when the input is clipped or delayed, so it was not chosen.",
+            )
         if np.isinf(rho):
             rho = max(1.0, float(growth(plant.closed(K)[None], P)[0]))
         evidence = Evidence(worst.samples, domain.describe(plant), failure)

@@ -38,6 +38,11 @@ def metric_and_gain(jacobians: Matrix, P: Matrix, K: Matrix) -> Solution | None:
     return _search(_joint_program, 2 * len(P), jacobians, P, K)
 
 
+def can_design_gain(states: int) -> bool:
+    """Whether ``metric_and_gain``, whose cones are twice as wide, is affordable at this size."""
+    return states <= 8
+
+
 def _search(
     program: Callable[[Matrix, Matrix, Matrix, float], Solution | None],
     cone: int,

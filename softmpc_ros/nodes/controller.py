@@ -40,7 +40,6 @@ class ControllerNode(LifecycleNode):
         )
         self.lock = threading.RLock()
         self._settings = Settings(self, argv)
-        self._autostart = self._settings["autostart"]
         self._session: Session | None = None
         self._failure = ""
         self._logged: dict[str, float] = {}
@@ -57,7 +56,7 @@ class ControllerNode(LifecycleNode):
                 service.callback = self._refusing_invalid(service.callback)
 
     def begin(self) -> None:
-        if not self._autostart:
+        if not self._settings["autostart"]:
             try:
                 self._settings.overrides()
             except SoftMpcError as error:
@@ -204,7 +203,8 @@ class ControllerNode(LifecycleNode):
         self._warn_of_design(session)
 
     def _warn_of_design(self, session: Session) -> None:
-        for warning in session.engine.controller.design.warnings:
+        controller = session.engine.controller
+        for warning in filter(None, (*controller.design.warnings, controller.backend_note)):
             self.get_logger().warning(warning)
 
     def _report_failure(self, what: str, error: Exception) -> None:

@@ -83,7 +83,7 @@ PLANT = _by_name(
     Declaration(
         "lock_step",
         False,
-        "Step as soon as the input and the disturbance have answered, for `simulation.steps` steps.",
+        "Step as soon as input and disturbance have answered, for `simulation.steps` steps.",
     ),
     Declaration("wait_for_subscribers", 0, "Begin when `state` has this many subscribers."),
 )

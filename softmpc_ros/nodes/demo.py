@@ -70,7 +70,7 @@ class Demo:
             self._start("controller", autostart=True, wait_for_subscribers=2 if record else 1)
             self._start("disturbance_injector")
             self._start("plant", wait_for_subscribers=4 if record else 3)
-            loop.run(lambda: caught or self._finished or self._check())
+            loop.run(lambda: caught or self._done())
         if caught:
             raise KeyboardInterrupt
 
@@ -108,11 +108,11 @@ class Demo:
                 process.kill()
                 process.wait()
 
-    def _check(self) -> None:
-        """Raise if a node has ended or the run stands still, once its last steps are in."""
+    def _done(self) -> bool:
+        """Raises if a node has ended or the run stands still, once its last steps are in."""
         now = time.monotonic()
-        if now - max(self._heard, self._checked) < _CHECK_PERIOD:
-            return
+        if self._finished or now - max(self._heard, self._checked) < _CHECK_PERIOD:
+            return self._finished
         self._checked = now
         for name, process in self._processes.items():
             if process.poll() is not None:
@@ -126,6 +126,7 @@ class Demo:
                 f"nothing came from the nodes for {_PATIENCE:g} s. Check that DDS may use the "
                 "loopback interface and /dev/shm, or run `softmpc simulate`, which needs neither."
             )
+        return False
 
     def _on_diagnostics(self, message: Any) -> None:
         for status in (s for s in message.status if s.hardware_id == "/controller"):

@@ -60,7 +60,7 @@ class Parameters:
                 node.declare_parameter(name, None, describe("Given at start.", read_only=fixed))
         for name, declared in own.items():
             descriptor = describe(declared.description, read_only=declared.read_only)
-            node.declare_parameter(name, declared.default, descriptor)
+            declared.read(node.declare_parameter(name, declared.default, descriptor).value)
 
     def __getitem__(self, name: str) -> Any:
         return self._own[name].read(self._node.get_parameter(name).value)

@@ -1,5 +1,6 @@
 """The controller's problem as parameters: what it was given, what was tuned, what it shows."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -29,7 +30,7 @@ class Settings(Parameters):
         """The file, then the keys that were given, then the live changes of earlier sessions."""
         overrides, source = self.overrides(), self.source()
         if self["lock_step"]:
-            overrides |= {"ros.trigger": "state", "ros.state_timeout": float("inf")}
+            overrides |= {"ros.trigger": "state", "ros.state_timeout": math.inf, "ros.delay": None}
         load = load_problem if source == self._trusted_source else trust.load_untrusted
         problem = load(source, overrides)
         return tuned(problem, self._tuned) if self._tuned else problem

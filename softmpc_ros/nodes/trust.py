@@ -10,6 +10,7 @@ from typing import Any
 from softmpc_ros.errors import ProblemError
 from softmpc_ros.problem import Problem, load_problem
 from softmpc_ros.runtime import routes
+from softmpc_ros.solvers import BUILT_IN
 
 # These sections hold nothing but numbers, names of variables, and choices.
 OPEN_SECTIONS = ("constraints", "cost", "formulation", "horizon", "operating_point", "tracking")
@@ -28,8 +29,6 @@ def check_key(key: str) -> None:
 
 def load_untrusted(source: str, overrides: Mapping[str, Any]) -> Problem:
     """Load a problem that was named over ROS, unless using it would load any code."""
-    from softmpc_ros.solvers import BUILT_IN
-
     problem = load_problem(source, overrides, allow_python=False)
     if problem.solver.name not in ("auto", *BUILT_IN) and "solver.name" not in overrides:
         raise ProblemError(

@@ -19,36 +19,38 @@ import pytest
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 pytest.importorskip("softmpc_ros.msg", reason="the package was built without its messages")
 
-import rclpy  # noqa: E402
-from diagnostic_msgs.msg import DiagnosticArray  # noqa: E402
-from lifecycle_msgs.msg import Transition  # noqa: E402
-from lifecycle_msgs.srv import ChangeState, GetState  # noqa: E402
-from rcl_interfaces.srv import (  # noqa: E402
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import ChangeState, GetState
+from rcl_interfaces.srv import (
     DescribeParameters,
     GetParameters,
     SetParametersAtomically,
 )
-from rclpy.executors import SingleThreadedExecutor  # noqa: E402
-from rclpy.parameter import Parameter, parameter_value_to_python  # noqa: E402
-from rclpy.signals import SignalHandlerOptions  # noqa: E402
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter, parameter_value_to_python
+from rclpy.signals import SignalHandlerOptions
 
-from softmpc_ros.nodes.domain import private_domain  # noqa: E402
-from softmpc_ros.nodes.process import PARENT_VARIABLE  # noqa: E402
+from softmpc_ros.nodes.domain import private_domain
+from softmpc_ros.nodes.process import PARENT_VARIABLE
 
-PATIENCE = 90.0  # seconds; only a failing test waits this long
+PATIENCE = 40.0  # seconds; only a failing test waits this long
 
 
 @contextmanager
 def running_ros(folder):
     """A ``Ros`` whose logs go to the folder. Every process that it started ends with it."""
     with ExitStack() as stack:
-        environment = stack.enter_context(private_domain())
+        claim = stack.enter_context(ExitStack())
+        environment = claim.enter_context(private_domain())
         environment |= {"ROS_LOG_DIR": str(folder), "OPENBLAS_NUM_THREADS": "1"}
         stack.enter_context(mock.patch.dict(os.environ, environment, clear=True))
         context = rclpy.Context()
         rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
         stack.callback(context.try_shutdown)
         ros = Ros(Path(folder), context)
+        ros.share_domain = claim.close  # else a demo would move to a domain of its own
         stack.callback(ros.close)
         yield ros
 
@@ -73,14 +75,18 @@ class Ros:
         self.processes.append(Process(self, command, name, env or {}, cwd or self.folder))
         return self.processes[-1]
 
-    def start(self, executable, parameters=None, *, namespace="", args=(), env=None):
+    def start(self, executable, parameters=None, *, namespace="", args=(), **options):
         """Start ``softmpc_ros.nodes.<executable>``; ``args`` follow ``--ros-args``."""
         command = [sys.executable, "-m", f"softmpc_ros.nodes.{executable}", "--ros-args", *args]
         if namespace:
             command += ["-r", f"__ns:={namespace}"]
-        for key, value in (parameters or {}).items():
-            command += ["-p", f"{key}:={json.dumps(value, default=str)}"]
-        return self.spawn(command, f"{namespace}/{executable}", env)
+        command += self.arguments(parameters or {})
+        return self.spawn(command, f"{namespace}/{executable}", **options)
+
+    @staticmethod
+    def arguments(parameters):
+        texts = (f"{key}:={json.dumps(value, default=str)}" for key, value in parameters.items())
+        return [word for text in texts for word in ("-p", text)]
 
     def controller(self, problem, parameters=None, **options):
         """Start a controller, and return once it is active."""
@@ -152,11 +158,52 @@ class Ros:
         return future.result()
 
 
-class Process:
+class Remote:
+    """The lifecycle and parameter services of the node with this full name."""
+
+    def __init__(self, ros, name):
+        self._ros, self.name = ros, name
+
+    def state(self):
+        return self._ros.call(GetState, f"{self.name}/get_state").current_state.label
+
+    def transition(self, which):
+        """Ask for a transition by its id, or by a name such as ``configure``. True if done."""
+        number = (
+            which if isinstance(which, int) else getattr(Transition, f"TRANSITION_{which.upper()}")
+        )
+        service = f"{self.name}/change_state"
+        return self._ros.call(ChangeState, service, transition=Transition(id=number)).success
+
+    def set_async(self, values):
+        parameters = [
+            Parameter(key, value=value).to_parameter_msg() for key, value in values.items()
+        ]
+        service = f"{self.name}/set_parameters_atomically"
+        return self._ros.request(SetParametersAtomically, service, parameters=parameters)
+
+    def set(self, values):
+        """Set parameters as a whole. The result has ``successful`` and ``reason``."""
+        future = self.set_async(values)
+        self._ros.wait(future.done, "a parameter change")
+        return future.result().result
+
+    def get(self, name):
+        answer = self._ros.call(GetParameters, f"{self.name}/get_parameters", names=[name])
+        value = parameter_value_to_python(answer.values[0])
+        return value.tolist() if hasattr(value, "tolist") else value
+
+    def describe(self, name):
+        service = f"{self.name}/describe_parameters"
+        return self._ros.call(DescribeParameters, service, names=[name]).descriptors[0]
+
+
+class Process(Remote):
     """A process in a group of its own, and the services of the node in it."""
 
     def __init__(self, ros, command, name, env, cwd):
-        self._ros, self.command, self.name = ros, [str(word) for word in command], name
+        super().__init__(ros, name)
+        self.command = [str(word) for word in command]
         self._log = ros.folder / f"process{len(ros.processes)}.txt"
         with self._log.open("wb") as log:
             self.popen = subprocess.Popen(
@@ -193,36 +240,3 @@ class Process:
         with suppress(ProcessLookupError):
             os.killpg(self.popen.pid, signal.SIGKILL)
         self.popen.wait()
-
-    def state(self):
-        return self._ros.call(GetState, f"{self.name}/get_state").current_state.label
-
-    def transition(self, which):
-        """Ask for a transition by its id, or by a name such as ``configure``. True if done."""
-        number = (
-            which if isinstance(which, int) else getattr(Transition, f"TRANSITION_{which.upper()}")
-        )
-        service = f"{self.name}/change_state"
-        return self._ros.call(ChangeState, service, transition=Transition(id=number)).success
-
-    def set_async(self, values):
-        parameters = [
-            Parameter(key, value=value).to_parameter_msg() for key, value in values.items()
-        ]
-        service = f"{self.name}/set_parameters_atomically"
-        return self._ros.request(SetParametersAtomically, service, parameters=parameters)
-
-    def set(self, values):
-        """Set parameters as a whole. The result has ``successful`` and ``reason``."""
-        future = self.set_async(values)
-        self._ros.wait(future.done, "a parameter change")
-        return future.result().result
-
-    def get(self, name):
-        answer = self._ros.call(GetParameters, f"{self.name}/get_parameters", names=[name])
-        value = parameter_value_to_python(answer.values[0])
-        return value.tolist() if hasattr(value, "tolist") else value
-
-    def describe(self, name):
-        service = f"{self.name}/describe_parameters"
-        return self._ros.call(DescribeParameters, service, names=[name]).descriptors[0]

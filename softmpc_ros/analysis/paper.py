@@ -25,7 +25,7 @@ TANK = ("nominal", "soft_p", "relaxed", "implicit", "robust")
 UNDISTURBED_STEPS = 51  # k = 0..50
 
 # What the paper prints. None stands for infeasible, and times are in milliseconds.
-PRINTED_COSTS = {
+PRINTED_COSTS: dict[float, dict[str, float | None]] = {
     1.0: dict(zip(LINEAR, (100.0, 100.0, 100.0, 116.2), strict=True)),
     1.52: dict(zip(LINEAR, (100.0, None, 102.4, 109.0), strict=True)),
     4.0: dict(zip(LINEAR, (100.0, None, None, 96.7), strict=True)),
@@ -69,10 +69,10 @@ def relative_costs(runs: dict[str, Run]) -> dict[str, float | None]:
 
 
 def grid_points(size: int = 101) -> NDArray[np.float64]:
-    """A grid over the mass-spring-damper's state constraints, with the velocity running fastest."""
+    """A grid over the mass-spring-damper's state constraints, with the position running fastest."""
     bounds = example("mass_spring_damper").state_set
     axes = np.linspace(bounds.lower, bounds.upper, size).T
-    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
+    return np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
 
 
 def solve_each(

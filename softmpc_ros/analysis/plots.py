@@ -54,9 +54,11 @@ def _drawable(values: Vector) -> Vector:
     return np.where(np.abs(values) < 1e150, values, np.nan)
 
 
-def _bounds(axis: Any, lower: float, upper: float) -> None:
+def _bounds(axis: Any, lower: float, upper: float, scale: float) -> None:
+    """Leave out a bound such as 1e6 that stands for none, and would flatten the curves."""
+    bottom, top = axis.get_ylim()
     for bound in (lower, upper):
-        if math.isfinite(bound):
+        if abs(bound) <= max(abs(bottom), abs(top)) + 10 * scale:
             axis.axhline(bound, label="bound", **BOUND_STYLE)
 
 
@@ -79,10 +81,10 @@ def plot_runs(path: str | os.PathLike[str], problem: Problem, runs: Sequence[Run
     for number, run in enumerate(runs):
         colour = COLOURS.get(run.name, _PALETTE[number % len(_PALETTE)])
         _draw_run(axes, run, len(states), len(inputs), colour, alone=len(runs) == 1)
-    sets = [(problem.state_set, i) for i in range(len(states))]
-    sets += [(problem.input_set, i) for i in range(len(inputs))]
-    for axis, (bounds, index) in zip(axes, sets, strict=False):
-        _bounds(axis, bounds.lower[index], bounds.upper[index])
+    sets = [(problem.state_set, problem.state_scale, i) for i in range(len(states))]
+    sets += [(problem.input_set, problem.input_scale, i) for i in range(len(inputs))]
+    for axis, (bounds, scale, index) in zip(axes, sets, strict=False):
+        _bounds(axis, bounds.lower[index], bounds.upper[index], scale[index])
     costs = np.concatenate([_drawable(run.column("v_slack")) for run in runs])
     if (costs > 0).any():
         axes[-1].set_yscale("log", nonpositive="mask")

@@ -227,7 +227,7 @@ def iter_csv(
     """
     table = Table(path)
     header = table.header or []
-    layout = layout or _layout_in(header)
+    layout = layout or _layout_in(table)
     position = {title.lower(): column for column, title in enumerate(header)}
     position |= {title: column for column, title in enumerate(header)}
     columns: dict[str, list[int]] = {}
@@ -252,7 +252,9 @@ def read_csv(path: str | os.PathLike[str], layout: Layout | None = None) -> Run:
     return run
 
 
-def _layout_in(header: list[str]) -> Layout:
+def _layout_in(table: Table) -> Layout:
+    header = table.header or []
+
     def named(prefix: str) -> tuple[str, ...]:
         return tuple(title[len(prefix) :] for title in header if title.lower().startswith(prefix))
 
@@ -261,7 +263,8 @@ def _layout_in(header: list[str]) -> Layout:
     taken = {title for field in _FIELDS for title in known.get(field, [field])}
     # A title in other letters, such as Slack, is the log's own unless the log has that one too.
     taken |= {title for title in header if title.lower() in taken and title.lower() not in header}
-    rest = (title for title in header if title and title not in taken)
+    numeric = (title for column, title in enumerate(header) if table.holds_numbers(column))
+    rest = (title for title in numeric if title and title not in taken)
     others = tuple(title.removeprefix("input.") for title in rest if not _prefixed(title))
     return Layout(states, others, outputs) if states else Layout(others, (), outputs)
 

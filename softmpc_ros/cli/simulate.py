@@ -30,12 +30,12 @@ def run(args: Namespace) -> None:
         check_bag_path(args.record, args.overwrite)
     with common.design_progress() as progress:
         controller = Controller(problem, progress=progress)
-    for warning in controller.design.warnings:
+    for warning in filter(None, (*controller.design.warnings, controller.backend_note)):
         common.warn(warning)
 
     log = Run(Layout.of(problem), problem.formulation.type)
     extra = {"solver": controller.backend_name}
-    cut_short: BaseException | None = None
+    cut_short = None
     with closing(controller), common.progress(problem.simulation.steps, problem.name) as bar:
         try:
             for row in logged_steps(controller, disturbances):

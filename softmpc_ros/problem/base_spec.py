@@ -145,6 +145,8 @@ class Spec(BaseModel):
         if not isinstance(data, dict):
             raise Invalid(f"expected keys ({', '.join(fields)}), got {shown(data)}")
         for key in data:
+            if str(key).isdigit() and data[key] is None:
+                raise Invalid("a comma separates keys here; write decimals with a point", key)
             if key not in fields:
                 raise Invalid(f"unknown key. {suggestion(str(key), fields)}", key)
         return {

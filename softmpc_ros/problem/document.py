@@ -9,6 +9,7 @@ from __future__ import annotations
 import copy
 import os
 import re
+from array import array
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -98,13 +99,14 @@ def plain(data: Any) -> Any:
     def convert(value: Any, depth: int) -> Any:
         if depth > MAX_NESTING:
             raise ProblemError(f"the problem is {_TOO_DEEP}")
-        if next(budget, None) is None or getattr(value, "size", 0) > MAX_VALUES:
+        is_numpy = isinstance(value, np.ndarray | np.generic)
+        if next(budget, None) is None or (is_numpy and value.size > MAX_VALUES):
             raise ProblemError(f"the problem has {_TOO_MANY}")
-        if hasattr(value, "tolist"):
+        if is_numpy:
             value = value.tolist()
         if isinstance(value, Mapping):
             return {str(key): convert(item, depth + 1) for key, item in value.items()}
-        if isinstance(value, list | tuple | range):
+        if isinstance(value, list | tuple | range | array):
             return [convert(item, depth + 1) for item in value]
         return os.fspath(value) if isinstance(value, os.PathLike) else value
 

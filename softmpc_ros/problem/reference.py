@@ -68,7 +68,7 @@ def _kind(node: dict[str, Any]) -> str:
         return ", ".join(f"`{word}`" for word in node.get("enum", [node.get("const")]))
     if "$ref" in node:
         return "section"
-    kind = node["type"][0] if isinstance(node["type"], list) else node["type"]
+    kind: str = node["type"][0] if isinstance(node["type"], list) else node["type"]
     if kind == "array":
         return "list of sections" if "$ref" in node["items"] else "list of names"
     return "mapping" if kind == "object" else _KINDS.get(kind, kind)

@@ -29,6 +29,10 @@ def under(*path: str | int) -> Iterator[None]:
 
 def _each(value: Any, convert: Callable[[Any], Any]) -> Any:
     """Convert a scalar, or each entry of a list or mapping."""
+    if isinstance(value, str) and "," in value:
+        raise Invalid(
+            f"{shown(value)} is ambiguous: write a list in [brackets], and decimals with a point"
+        )
     if not isinstance(value, list | dict):
         return convert(value)
     converted = {}
@@ -182,7 +186,10 @@ def _interval(value: Any) -> tuple[float, float]:
     if value is None:
         return -np.inf, np.inf
     if not isinstance(value, list) or len(value) != 2:
-        raise Invalid(f"expected [lower, upper], with null for no bound, got {shown(value)}")
+        raise Invalid(
+            "expected [lower, upper], with decimal points and with null for no bound, "
+            f"got {shown(value)}"
+        )
     lower = -np.inf if value[0] is None else to_bound(value[0])
     upper = np.inf if value[1] is None else to_bound(value[1])
     if lower > upper:

@@ -31,6 +31,8 @@ Profile = Literal["none", "ramp", "uniform", "gaussian", "heavy_tailed", "step",
 
 
 def _expression(value: Any) -> str:
+    if value is None:
+        raise Invalid("has no value; inside {...}, put an expression with a comma in quotes")
     return value if isinstance(value, str) else repr(to_number(value))
 
 

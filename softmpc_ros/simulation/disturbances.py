@@ -134,23 +134,28 @@ def _columns(table: Table, states: tuple[str, ...]) -> tuple[int | None, dict[in
     for column, title in list(titles.items()):
         if title.lower() in _STEP_COLUMNS + _UNUSED_COLUMNS and title not in states:
             del titles[column]
+    numbers = {column: title for column, title in titles.items() if table.holds_numbers(column)}
+    if len(numbers) == len(states):
+        titles = numbers  # Without any remarks beside them.
     step_column = next((column for column in steps if column not in titles), None)
 
     found = {column: _state_of(title, states) for column, title in titles.items()}
     if all(state is None for state in found.values()) and len(titles) == len(states):
-        numbers = [re.fullmatch(r"\D*(\d{1,4})", title) for title in titles.values()]
-        order = [int(number[1]) if number else 0 for number in numbers]
-        by_number = sorted(zip(order if all(numbers) else titles, titles, strict=True))
+        endings = [re.fullmatch(r"\D*(\d{1,4})", title) for title in titles.values()]
+        order = [int(ending[1]) if ending else 0 for ending in endings]
+        by_number = sorted(zip(order if all(endings) else titles, titles, strict=True))
         return step_column, {column: state for state, (_, column) in enumerate(by_number)}
+    if all(state is None for state in found.values()):
+        raise table.error(
+            f"expected {len(states)} columns in the order {', '.join(states)}, or columns with "
+            f"these names, got {shown(list(titles.values()))}"
+        )
     columns: dict[int, int] = {}
     for column, state in found.items():
         if state is None or state in columns.values():
             raise table.error(
-                f"the column {shown(titles[column])} is not that of another state. Give "
-                f"{len(states)} columns in order, or name them. "
+                f"the column {shown(titles[column])} names no state, or one that has a column. "
                 + suggestion(titles[column], states)
             )
         columns[column] = state
-    if not columns:
-        raise table.error(f"no column for any state ({', '.join(states)})")
     return step_column, columns

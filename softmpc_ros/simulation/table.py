@@ -121,7 +121,10 @@ class Table:
             )
         for title, count in Counter(filter(None, titles)).items():
             if count > 1:
-                raise self.error(f"the row above has the title {shown(title)} {count} times")
+                raise self.error(
+                    f"the row above has the title {shown(title)} {count} times; "
+                    "give each column its own, and remove a row of units"
+                )
         if not titles or len(titles) == 1 < width:
             return None
         return [from_text(title) for title in titles]
@@ -132,6 +135,10 @@ class Table:
                 marks = [mark for mark in ".," if mark in cell]
                 if marks and not _GROUPED.fullmatch(cell):
                     self._decimal_mark = marks[0]
+
+    def holds_numbers(self, column: int) -> bool:
+        """Whether a column begins with a number, which one of remarks does not."""
+        return column < len(self._first) and _is_number(self._first[column])
 
     def error(self, message: str) -> DataError:
         """An error at the row that was read last."""

@@ -84,6 +84,8 @@ def test_other_spellings_give_the_same_problem(clean, typed):
         ("R: 0.2", "R: 0", 17, ["cost.R", "positive definite"]),
         ("  R: 0.2\n", "", 15, ["cost.R", "required"]),
         ("1000.0", "1,000", 20, ["formulation.lambda", "ambiguous"]),
+        ("[1, 0.1]", "1,2", 16, ["cost.Q", "ambiguous", "[brackets]"]),
+        ("steps: 20", "steps: 20,0", 21, ["simulation.0", "decimals with a point"]),
         ("1000.0", "true", 20, ["formulation.lambda", "expected a number"]),
         ("0.05", "-0.05", 2, ["sample_time", "greater than 0"]),
         ("0.05", "50ms", 2, ["sample_time", "expected a number"]),

@@ -91,6 +91,7 @@ def read(tmp_path, text, encoding="utf-8"):
         "t,velocity,w_position\n0,-1.25,0.5\n0.05,2,1e-3\n",
         "w2,w1,k\n2,0.001,1\n-1.25,0.5,0\n",
         ",0,1\n0,0.5,-1.25\n1,0.001,2\n",
+        "k,w1,w2,Remarks\n[-],[m],[m/s],\n0,0.5,-1.25,checked\n1,0.001,2,\n",
         "0.5,-1.25\n0.001,2\n",
         "Disturbances\n0;0,5;-1,25\n1;0,001;2\n",
         "# w1 w2\n5.0e-01 -1.25e+00\n1.0e-03 2.0e+00\n",

@@ -142,7 +142,7 @@ class Engine:
 
     def amend(self, u: Vector) -> None:
         """Go on as if the last tick had sent ``u``, as it did in a recording."""
-        self.controller.note_applied(u)
+        self.controller.amend(u)
         if self._predictor is not None:
             self._predictor.amend(u)
 

@@ -72,7 +72,10 @@ class Change:
     Making one runs the design, so it may take long; it touches nothing that is running.
     """
 
-    def __init__(self, problem: Problem, values: Mapping[str, Any]) -> None:
+    def __init__(
+        self, problem: Problem, values: Mapping[str, Any], deadline: float | None = None
+    ) -> None:
+        """Give the running controller's ``deadline``: a back end may be slow to take its first."""
         self.problem = tuned(problem, values)
         self.descriptions = tuple(
             f"{key} = {json.dumps(_checked(key, value))}" for key, value in values.items()
@@ -88,6 +91,7 @@ class Change:
             except ProblemError:  # the new bounds leave it outside
                 self.controller.close()
                 raise
+            self.controller.deadline = deadline
 
 
 def tuned(problem: Problem, values: Mapping[str, Any]) -> Problem:

@@ -112,6 +112,13 @@ def test_a_file_that_is_cut_short_gives_what_is_there(tmp_path, plugin, share):
     assert numbers[:-10] == list(range(len(numbers) - 10)) and numbers == sorted(set(numbers))
 
 
+@pytest.mark.parametrize("plugin", [MCAP, SQLITE])
+def test_a_compressed_file_that_is_cut_short(tmp_path, plugin):
+    cut(foreign_bag(tmp_path / "bag", plugin, range(3000), CompressionMode.FILE), 0.5)
+    numbers, warnings = read(tmp_path / "bag")
+    assert numbers[:500] == list(range(500)) and "cut short" in warnings[0]
+
+
 @pytest.mark.parametrize("compression", list(CompressionType))
 def test_a_cut_file_of_the_reference_writer(tmp_path, compression):
     with (tmp_path / "bag.mcap").open("wb") as file:

@@ -126,7 +126,9 @@ def test_an_altered_message_is_found(bag, tmp_path, replay, topic, kind, field):
     assert replay(altered, "--tolerance", 0.5)["mismatches"] == 0
 
 
-@pytest.mark.parametrize("overrides", [{}, {"constraints.input_rates": 0.02}])
+@pytest.mark.parametrize(
+    "overrides", [{}, {"constraints.input_rates": 0.02, "tracking.offset_free": True}]
+)
 def test_ticks_that_missed_their_deadline_are_marked(tmp_path, replay, overrides):
     with RecordingRig(tmp_path / "bag", overrides, "four_tank") as rig:
         for deadline in (None, 1e-9, None):

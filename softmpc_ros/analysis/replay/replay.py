@@ -41,7 +41,11 @@ class Replay:
         self.follows_status = recording.status_topic is not None and not self._retimed()
         found = routes(self.problem)
         states = self._readers(found.states)
-        commands = self._readers(filter(recording.find, found.commands))
+        try:
+            commands = self._readers(filter(recording.find, found.commands))
+        except DataError as error:  # they serve only the comparison
+            commands = {}
+            self._warnings.append(f"The recorded commands cannot be read. {error}")
         self._schedule: RecordedTicks | OwnTicks
         if self.follows_status:
             self._schedule = RecordedTicks(

@@ -24,6 +24,9 @@ from softmpc_ros.step import Move, Plan, Status, Step
 _FAR = 1e8
 """A state more than this many scales away is solved for at this distance, in its direction."""
 
+_SOLVING_SHARE = 0.9
+"""The back ends' share of the deadline. The rest is for the verification."""
+
 _LARGEST_SURPRISE = 0.1
 """The most, in state scales, that one prediction error counts towards the offset's estimate."""
 
@@ -46,8 +49,7 @@ class Controller:
         self._planner = Planner(self._formulation)
         self._actuation = Actuation(problem, self.design)
         self.backend_name, self.backend_note = self._planner.name, self._planner.note
-        self.deadline: float | None = problem.solver.deadline
-        """Seconds that a step may take."""
+        self.deadline = problem.solver.deadline
         self.refused = 0
         """How many states were refused."""
         self.safe_input = self._actuation.limit(problem.u_op)
@@ -83,7 +85,7 @@ class Controller:
             z[formulation.measured_at] = solved_for
             formulation.complete(z)
             if solve:
-                plan = self._plan(z, inf if self.deadline is None else began + self.deadline)
+                plan = self._plan(z, began + self._time_to_solve)
             else:
                 plan = Plan(z, self._planner.evaluator.cost(z), reason="no solve was asked for")
             z = self._z = plan.z
@@ -104,6 +106,20 @@ class Controller:
         return step
 
     @property
+    def deadline(self) -> float | None:
+        """Seconds that a step may take. Setting the first can take a second with PIQP."""
+        return self._deadline
+
+    @deadline.setter
+    def deadline(self, seconds: float | None) -> None:
+        if seconds is not None:
+            if not seconds >= 0:
+                raise SoftMpcError(f"The deadline must be seconds or None, not {seconds}.")
+            self._planner.expect_deadline()
+        self._deadline = seconds
+        self._time_to_solve = inf if seconds is None else _SOLVING_SHARE * seconds
+
+    @property
     def target(self) -> Vector | None:
         """The tracked outputs' target; None for regulation."""
         return None if self._target is None else self._target.copy()
@@ -117,15 +133,22 @@ class Controller:
                 "Add a `tracking` section with `outputs` and `target`."
             )
         target, _ = _vector(y, "target", tracking.outputs)
-        if not np.array_equal(target, self._target):
+        if (target != self._target).any():
             self._target, self._new_target = target, True
             if self._last is not None:
                 self._last = replace(self._last, bound_applies=False)
 
     def note_applied(self, u: ArrayLike) -> None:
-        """Say that `u`, not the last step's input, went to the actuators."""
+        """Say that the actuators have been holding `u`, such as the safe input."""
         self._applied, _ = _vector(u, "input", self.problem.model.inputs)
         self._last, self._in_step = None, False
+
+    def amend(self, u: ArrayLike) -> None:
+        """Say that `u` went out in place of the last step's input, for that one sample."""
+        last = self._last
+        self.note_applied(u)
+        if last is not None:
+            self._last = replace(last, applied=self._applied, bound_applies=False)
 
     def reset(self) -> None:
         """Forget the plan and the offset. The target and the last applied input stay."""

@@ -16,8 +16,6 @@ from softmpc_ros.solvers import Answer, Backend, Outcome, create
 from softmpc_ros.solvers.feasibility import FeasibilityCheck
 from softmpc_ros.step import Plan, Status
 
-_ROUNDING = 1e-12
-
 
 @dataclass
 class _Lane:
@@ -30,7 +28,7 @@ class _Lane:
     begun: int = 0
     """The tick on which it began."""
     used: bool = False
-    """Whether it gave a plan that was taken, so that a new measurement is worth more than its end."""
+    """Whether its plan was taken. If so, a new measurement is worth more than its last digits."""
 
 
 class Planner:
@@ -62,6 +60,9 @@ class Planner:
                 plan.status, plan.reason = Status.INFEASIBLE, "no plan keeps the constraints"
                 break
         return plan
+
+    def expect_deadline(self) -> None:
+        self._lanes[0].backend.expect_deadline()
 
     def reset(self) -> None:
         for lane in self._lanes:
@@ -144,10 +145,14 @@ class Planner:
         if violation > FEASIBILITY_TOLERANCE:
             fault = f"its plan misses the constraints by {violation:.1e}"
             fault = fault if violation < inf else "its plan is not finite"
-        elif sqrt(cost) - sqrt(plan.cost) <= _ROUNDING * (self._program.sensitivity + sqrt(cost)):
+        elif cost <= plan.cost or self._equal(sqrt(cost), sqrt(plan.cost)):
             plan.z, plan.cost, fault = z, cost, None
         elif cost - plan.cost <= self._program.cost_tolerance(cost):
             fault = None  # the candidate is the optimum, as far as a solver can tell
         else:
             fault = f"its plan costs {cost:.6g}, the shifted plan {plan.cost:.6g}"
         return fault if solved else answer.message
+
+    def _equal(self, a: float, b: float) -> bool:
+        """Whether the roots of two costs differ by rounding alone."""
+        return abs(a - b) <= 1e-12 * (self._program.sensitivity + a)

@@ -27,7 +27,7 @@ class Relaxed(Formulation):
             kept[self.offset.at] = before[self.offset.at]
             cost += self._offset_cost(kept) - self._offset_cost(before)
         distance = self._distance(before)
-        later = min(design.rho, 1.0) * distance + np.sqrt(w @ design.P_w @ w)
+        later = min(design.rho, 1.0) * distance + float(np.sqrt(w @ design.P_w @ w))
         return cost - self.stage_cost(before) - self._penalty(distance) + self._penalty(later)
 
     def _distance(self, z: Vector) -> float:

@@ -38,12 +38,15 @@ class Backend(ABC):
     interruptible = False
     """Whether `solve` heeds `stop`. If not, a deadline moves it to a worker thread."""
 
+    holds_lock: ClassVar[bool] = False
+    """Whether `solve` holds Python's global lock, so that a deadline moves it to a process."""
+
     note = ""
     """Anything that a user should know about how this instance runs."""
 
     def __init__(self, program: Program, settings: SolverSpec) -> None:
         """Do all the set-up. Raise `SolverError` for a program that this back end cannot solve."""
-        self.program = program
+        self.program, self.settings = program, settings
 
     @abstractmethod
     def solve(self, start: Vector, stop: float) -> Answer:
@@ -55,6 +58,9 @@ class Backend(ABC):
     def resume(self, stop: float) -> Answer:
         """Go on with the solve that last answered LATE. An interruptible back end needs this."""
         raise NotImplementedError
+
+    def expect_deadline(self) -> None:  # noqa: B027
+        """Get ready for a finite `stop`."""
 
     def reset(self) -> None:  # noqa: B027
         """Forget any warm start. Called after an answer that could not be used."""

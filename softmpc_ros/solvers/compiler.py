@@ -13,7 +13,7 @@ import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
-_FLAGS = ("-O3", "-std=gnu99", "-fno-math-errno", "-ffp-contract=off", "-fPIC", "-shared")
+_FLAGS = ("-O2", "-std=gnu99", "-fno-math-errno", "-ffp-contract=off", "-fPIC", "-shared")
 _NATIVE = ("-march=native",) if platform.machine() == "x86_64" else ()
 _TIME_LIMIT = 300
 _SEAL = hashlib.sha256().digest_size

@@ -115,7 +115,8 @@ static int linearise(const Data *d)
     memset(d->gradient, 0, stride * sizeof(double));
     for (Index i = 0; i < m->height; i++) {
         const double residual = dot(m, i, d->point);
-        for (Index k = m->start[i]; k < m->start[i + 1]; k++) force[m->column[k]] += m->value[k] * residual;
+        for (Index k = m->start[i]; k < m->start[i + 1]; k++)
+            force[m->column[k]] += m->value[k] * residual;
     }
     for (Index i = 0; i < size; i++) add(d->gradient, force[i], d->S + i * stride, d->width[i]);
     for (Index a = 0; a < n; a++) total += d->gradient[a];
@@ -125,7 +126,9 @@ static int linearise(const Data *d)
         d->lower[i] = d->row_lower[i] - value;
         d->upper[i] = d->row_upper[i] - value;
         total += value;
-        if (i >= n) memcpy(d->A + (i - n) * n, d->row, combine(d, &d->rows, i, d->row) * sizeof(double));
+        if (i < n) continue;
+        const Index width = combine(d, &d->rows, i, d->row);
+        memcpy(d->A + (i - n) * n, d->row, width * sizeof(double));
     }
     return isfinite(total);
 }
@@ -150,7 +153,8 @@ double expand(const Data *d)
 {
     double largest = 0;
     for (Index i = 0; i < d->propagation.height; i++) {
-        const double step = d->shift[i] + inner(d->S + i * padded(d->variables), d->solution, d->width[i]);
+        const double *line = d->S + i * padded(d->variables);
+        const double step = d->shift[i] + inner(line, d->solution, d->width[i]);
         d->next[i] = d->z[i] + step;
         const double distance = fabs(step) / d->scale[i];
         if (distance > largest || isnan(distance)) largest = distance;
@@ -195,7 +199,11 @@ static void stationarity(const Data *d)
 
 static inline int is_equality(const Data *d, Index i) { return d->row_lower[i] == d->row_upper[i]; }
 static inline int is_held(const Data *d, Index i) { return d->side[i] != 0 || is_equality(d, i); }
-static inline double held_at(const Data *d, Index i) { return d->side[i] > 0 ? d->upper[i] : d->lower[i]; }
+
+static inline double held_at(const Data *d, Index i)
+{
+    return d->side[i] > 0 ? d->upper[i] : d->lower[i];
+}
 
 /* The subproblem's solution and multipliers if the rows that are held are the active ones. */
 static int solve_with_held_rows(const Data *d)
@@ -234,7 +242,8 @@ static int is_optimal(const Data *d)
         else if (i < n && !(fabs(d->row[i]) <= 100 * small)) return 0;
         const double value = i < n ? d->solution[i] : inner(d->A + (i - n) * n, d->solution, n);
         if (!(d->lower[i] - 1e-9 <= value && value <= d->upper[i] + 1e-9)) return 0;
-        if (!is_equality(d, i) && d->multipliers[i] * d->side[i] < -small * fabs(d->side[i])) return 0;
+        const double push = d->side[i] > 0 ? d->multipliers[i] : -d->multipliers[i];
+        if (push < -small && !is_equality(d, i)) return 0;
     }
     return 1;
 }

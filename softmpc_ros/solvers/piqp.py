@@ -41,7 +41,7 @@ class StagedSubproblem(Subproblem):
     def solve(
         self, z: Vector, blocks: Sequence[Blocks], balls: Sequence[Ball]
     ) -> tuple[Vector, float]:
-        layout = self.layout
+        layout = self._qp.layout
         data = self._qp.data(z, blocks, balls)
         if not np.isfinite(data["b"].sum() + data["c"].sum()):
             raise SubproblemError("the model is not defined along the plan")
@@ -74,6 +74,7 @@ class StagedSubproblem(Subproblem):
 
 class Piqp(Backend):
     backup = "ipopt"
+    holds_lock = True
 
     def __init__(self, program: Program, settings: SolverSpec) -> None:
         super().__init__(program, settings)

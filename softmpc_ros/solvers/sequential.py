@@ -36,7 +36,7 @@ class Subproblem(ABC):
         """The solution when linearised at `z`, and its largest scaled distance from `z`."""
 
     def follow(self, z: Vector) -> tuple[Vector, float] | None:
-        """A quicker `solve` for a point near the last one, with no blocks. None if there is none."""
+        """A quicker `solve` for a point near the last one, with no blocks, if there is one."""
         return None
 
     @abstractmethod

@@ -37,7 +37,7 @@ class _Pattern:
         rows, columns = (part.ravel().astype(np.int64) for part in entries)
         used = columns >= 0
         slots = np.searchsorted(self._keys, columns[used] * self._height + rows[used])
-        return np.bincount(slots, values.ravel()[used], len(self._keys))
+        return np.asarray(np.bincount(slots, values.ravel()[used], len(self._keys)), dtype=float)
 
     def fill(self, parts: Sequence[tuple[_Entries, Vector]]) -> sp.csc_matrix:
         self.matrix.data[:] = sum((self._sum(*part) for part in parts), self._constant)

@@ -10,6 +10,7 @@ import numpy as np
 
 from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.solvers.base import Answer, Backend, Outcome
+from softmpc_ros.solvers.remote import Remote
 
 
 class Worker(Backend):
@@ -21,21 +22,30 @@ class Worker(Backend):
     interruptible = True
 
     def __init__(self, backend: Backend) -> None:
-        self._backend, self.program, self.note = backend, backend.program, backend.note
+        super().__init__(backend.program, backend.settings)
+        self._backend, self.note = backend, backend.note
         self._thread: threading.Thread | None = None
+        self._remote: Remote | None = None
+
+    def expect_deadline(self) -> None:
+        if self._backend.holds_lock and self._remote is None:
+            self._remote = Remote(self._backend)
 
     def solve(self, start: Vector, stop: float) -> Answer:
         if stop == inf:
             return self._backend.solve(start, inf)
-        self._thread = threading.Thread(target=self._work, args=(start.copy(),), daemon=True)
+        # Not a daemon: the interpreter must not unload a solver that is still at work.
+        self._thread = threading.Thread(target=self._work, args=(start.copy(),), name="softmpc")
         self._thread.start()
         return self.resume(stop)
 
     def _work(self, start: Vector) -> None:
         try:
             with np.errstate(all="ignore"):
-                self._answer = self._backend.solve(start, inf)
+                remote = self._remote
+                self._answer = remote.solve(start) if remote else self._backend.solve(start, inf)
         except Exception as error:
+            self._remote = None  # if its process died, late answers are better than none
             self._answer = Answer(None, Outcome.FAILED, f"raised {error!r}")
 
     def resume(self, stop: float) -> Answer:
@@ -49,6 +59,6 @@ class Worker(Backend):
         self._backend.reset()
 
     def close(self) -> None:
-        if self._thread is not None:
-            self._thread.join(1.0)
+        if self._remote is not None:
+            self._remote.close()
         self._backend.close()

@@ -1,0 +1,1 @@
+"""Speed, memory and robustness, as ratios from one run. See docs/benchmarks.md."""

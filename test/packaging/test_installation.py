@@ -1,0 +1,107 @@
+"""What pip and make do with the checkout."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+SOURCE = Path(__file__).parents[2]
+PACKAGE = SOURCE / "softmpc_ros"
+
+
+def run(*command, cwd=SOURCE, **variables):
+    environment = {**os.environ, "SOFTMPC_ROS_WHEELS": "none", **variables}
+    for name in ("PYTHONPATH", "MAKEFLAGS"):
+        environment.pop(name, None)
+    return subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True)
+
+
+def other_python(version):
+    """The path of that Python, from PATH or pyenv."""
+    if shutil.which(f"python{version}"):
+        code = "import sys; print(sys.executable)"
+        found = run(f"python{version}", "-c", code, PYENV_VERSION=version)
+        if found.returncode == 0:
+            return found.stdout.strip()
+    pytest.skip(f"Python {version} is not installed")
+
+
+def pip(python, *arguments):
+    done = run(python, "-m", "pip", *arguments, "--retries", "0")
+    if "NewConnectionError" in done.stderr or "(from versions: none)" in done.stderr:
+        pytest.skip("the package index cannot be reached")
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    """The wheel that a machine without ROS wheels builds."""
+    folder = tmp_path_factory.mktemp("wheel")
+    pip(sys.executable, "wheel", "--no-deps", "--wheel-dir", folder, ".")
+    return next(folder.glob("*-py3-none-any.whl"))
+
+
+def test_the_wheel_holds_every_file_that_the_package_reads(wheel):
+    needed = {
+        Path("softmpc_ros", file.relative_to(base))
+        for base, pattern in ((PACKAGE, "**/*"), (SOURCE, "config/**/*"), (SOURCE, "msg/*"))
+        for file in base.glob(pattern)
+        if file.is_file() and file.suffix != ".pyc"
+    }
+    assert needed - set(map(Path, zipfile.ZipFile(wheel).namelist())) == set()
+
+
+def test_installing_leaves_the_distributions_numpy_alone(wheel, tmp_path):
+    assert run(other_python("3.10"), "-m", "venv", tmp_path).returncode == 0
+    python, report = tmp_path / "bin" / "python", tmp_path / "report.json"
+    pip(python, "install", "--no-compile", "numpy==1.21.5")
+    pip(python, "install", "--dry-run", "--report", report, wheel)
+    added = {entry["metadata"]["name"] for entry in json.loads(report.read_text())["install"]}
+    assert "scipy" in added and "numpy" not in added
+
+
+def test_no_module_outside_nodes_loads_ros():
+    files = (file.relative_to(SOURCE).with_suffix("") for file in PACKAGE.rglob("*.py"))
+    modules = [
+        ".".join(file.parts).removesuffix(".__init__")
+        for file in files
+        if file.parts[1] != "nodes" and file.name != "__main__"
+    ]
+    done = run(sys.executable, "-X", "importtime", "-c", f"import {', '.join(modules)}")
+    assert done.returncode == 0, done.stderr[-2000:]
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "softmpc_ros.cli" in loaded
+    assert not loaded & {"rclpy", "rosidl_parser", "softmpc_ros.msg", "launch"}
+
+
+@pytest.mark.parametrize("name", ["controller", "plant", "disturbance_injector", "recorder"])
+def test_each_node_is_an_executable_of_the_ros_package(name, tmp_path):
+    from support.ros import running_ros
+
+    prefixes = [*os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep), sys.prefix]
+    index = "share/ament_index/resource_index/packages/softmpc_ros"
+    prefix = next(Path(prefix) for prefix in prefixes if Path(prefix, index).exists())
+    with running_ros(tmp_path) as ros:
+        node = ros.run([prefix / "lib" / "softmpc_ros" / name, "--ros-args", "--no-such-flag"])
+    assert node.popen.returncode == 2 and "--no-such-flag" in node.log
+
+
+@pytest.mark.parametrize(
+    ("setting", "named"),
+    [("CC=no-cc", "C compiler"), ("CXX=no-cxx", "C++ compiler"), ("PYTHON=no-python", "no-python")],
+)
+def test_make_names_a_missing_tool_before_it_installs_anything(setting, named, tmp_path):
+    done = run("make", "demo", f"VENV={tmp_path / 'venv'}", f"PYTHON={sys.executable}", setting)
+    assert done.returncode != 0 and named in done.stderr
+    assert not (tmp_path / "venv").exists()
+
+
+@pytest.mark.parametrize("version", ["3.8", "3.13"])
+def test_make_names_an_unsuitable_python(version, tmp_path):
+    done = run("make", "demo", f"VENV={tmp_path / 'venv'}", f"PYTHON={other_python(version)}")
+    assert done.returncode != 0 and f"3.10, 3.11 or 3.12 (this is {version}" in done.stderr

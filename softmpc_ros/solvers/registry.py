@@ -16,7 +16,7 @@ ENTRY_POINT_GROUP = "softmpc_ros.solvers"
 BUILT_IN = ("daqp", "ipopt", "osqp", "piqp", "sqp")
 
 # The number of free entries from which PIQP beats the condensed back ends (docs/benchmarks.md).
-_CROSSOVER = {"daqp": 400, "sqp": 200}
+_CROSSOVER = {"daqp": 600, "sqp": 300}
 
 
 def available() -> list[str]:

@@ -22,6 +22,9 @@ from softmpc_ros.problem.arrays import Matrix, Vector
 
 _SHRUNK = 0.7
 """The factor by which errors should have shrunk after M steps, which halves their square."""
+_SHRUNK_UNDER_KAPPA = 0.97
+"""Less is asked of a nonlinear model under kappa: far from the plan, a long second trajectory
+swings so widely that a solve takes a hundred times longer."""
 _LONGEST = 60
 """The largest M chosen for a nonlinear model, whose every step the solver has to simulate."""
 _TRAJECTORIES = 200
@@ -78,9 +81,10 @@ def _nonlinear(plant: Scaled, W: Matrix, P: Matrix, K: Matrix | None) -> Implici
     factors = np.array([[errors.factors(M, weight).max() for M in steps] for weight in weights])
     if factors.min() >= 1 - 1e-9:
         return errors.result(min(plant.problem.horizon + 1, _LONGEST), W)
-    enough = factors <= (_SHRUNK if factors.min() <= _SHRUNK else (1 + factors.min()) / 2)
+    shrunk, patience = (_SHRUNK, 2) if K is None else (_SHRUNK_UNDER_KAPPA, 0.5)
+    enough = factors <= (shrunk if factors.min() <= shrunk else (1 + factors.min()) / 2)
     lengths = np.where(enough.any(axis=1), enough.argmax(axis=1) + 1, np.inf)
-    which = 0 if lengths[0] <= 2 * plant.problem.horizon else int(lengths.argmin())
+    which = 0 if lengths[0] <= patience * plant.problem.horizon else int(lengths.argmin())
     return errors.result(int(lengths[which]), weights[which])
 
 

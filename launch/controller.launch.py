@@ -3,26 +3,16 @@
 from typing import Any
 
 from launch import LaunchDescription
-from launch.actions import OpaqueFunction
 
-from softmpc_ros.nodes import launching
-from softmpc_ros.nodes.declarations import Declaration
-
-ARGUMENTS = (
-    launching.PROBLEM,
-    Declaration("autostart", True, "Configure and activate the controller at once."),
-    Declaration("use_sim_time", False, "Follow /clock, as a simulator publishes it."),
-    launching.NAMESPACE,
-    launching.NAME,
-    launching.PARAMS_FILE,
-    launching.RECORD,
-)
+from softmpc_ros.nodes.declarations import CONTROLLER_LAUNCH
+from softmpc_ros.nodes.launching import Arguments, description
 
 
-def _nodes(context: Any) -> list[Any]:
-    arguments = launching.Arguments(context, ARGUMENTS)
-    return arguments.controller({"use_sim_time": arguments["use_sim_time"]})
+def _actions(arguments: Arguments) -> list[Any]:
+    # Off, use_sim_time is left to the parameter file or to an including launch file.
+    clock = {"use_sim_time": True} if arguments["use_sim_time"] else {}
+    return arguments.controller({"autostart": arguments["autostart"], **clock})
 
 
 def generate_launch_description() -> LaunchDescription:
-    return LaunchDescription([*launching.declare(ARGUMENTS), OpaqueFunction(function=_nodes)])
+    return description(CONTROLLER_LAUNCH, _actions)

@@ -3,27 +3,17 @@
 from typing import Any
 
 from launch import LaunchDescription
-from launch.actions import ExecuteProcess, OpaqueFunction, Shutdown
+from launch.actions import ExecuteProcess, Shutdown
 from rclpy.expand_topic_name import expand_topic_name
 
 from softmpc_ros.errors import DataError
-from softmpc_ros.nodes import launching
-from softmpc_ros.nodes.declarations import Declaration
+from softmpc_ros.nodes.declarations import REPLAY_LAUNCH
+from softmpc_ros.nodes.launching import Arguments, description
 from softmpc_ros.problem import load_problem, parse_value
 from softmpc_ros.runtime import routes
 
-ARGUMENTS = (
-    Declaration("bag", "", "The bag to play."),
-    launching.PROBLEM,
-    Declaration("rate", 1.0, "Speed of the replay.", least=1e-6),
-    Declaration("loop", False, "Start again at the end of the bag."),
-    Declaration("play", True, "Start `ros2 bag play`. False leaves that to another player."),
-    launching.NAMESPACE,
-)
 
-
-def _nodes(context: Any) -> list[Any]:
-    arguments = launching.Arguments(context, ARGUMENTS)
+def _actions(arguments: Arguments) -> list[Any]:
     overrides = {key: parse_value(text) for key, text in arguments.overrides.items()}
     topics = routes(load_problem(arguments["problem"], overrides))
     away = [(route.topic, f"replay/{route.topic.lstrip('~/')}") for route in topics.commands]
@@ -35,7 +25,8 @@ def _nodes(context: Any) -> list[Any]:
         namespace = f"/{arguments['namespace'].strip('/')}"
         read = (*topics.states, *topics.targets)
         names = sorted({expand_topic_name(route.topic, "controller", namespace) for route in read})
-        command = ["ros2", "bag", "play", arguments["bag"], "--clock", "200", "--delay", "5"]
+        command = ["ros2", "bag", "play", arguments["bag"], "--clock", "200"]
+        command += ["--delay", str(arguments["delay"])]
         command += ["--rate", str(arguments["rate"]), *["--loop"] * arguments["loop"]]
         command += ["--topics", *names]
         actions.append(ExecuteProcess(cmd=command, output="screen", on_exit=Shutdown()))
@@ -43,4 +34,4 @@ def _nodes(context: Any) -> list[Any]:
 
 
 def generate_launch_description() -> LaunchDescription:
-    return LaunchDescription([*launching.declare(ARGUMENTS), OpaqueFunction(function=_nodes)])
+    return description(REPLAY_LAUNCH, _actions)

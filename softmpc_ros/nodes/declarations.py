@@ -1,6 +1,6 @@
-"""Each node's own parameters, declared once for the node, its launch files and the reference."""
+"""Each node's parameters and each launch file's arguments, declared once, for the docs too."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from softmpc_ros.errors import ProblemError
@@ -18,6 +18,10 @@ class Declaration:
     least: float = 0
     most: float = float("inf")
     read_only: bool = True
+
+    @property
+    def default_text(self) -> str:
+        return str(self.default).lower() if isinstance(self.default, bool) else str(self.default)
 
     def read(self, value: Any) -> Any:
         """The value as the default's kind, however it was typed: 2, 2.0 and "2e0" are alike."""
@@ -105,4 +109,37 @@ RECORDER = _by_name(
     Declaration("bag", "", "The folder to write."),
     Declaration("overwrite", False, "Replace a bag that is there."),
     Declaration("controller", "controller", "The name of the controller node."),
+)
+
+_LAUNCH_PROBLEM = Declaration(
+    "problem", "", f"{_PROBLEM} Any of its keys may follow, such as `formulation.lambda:=1e4`."
+)
+_NAMESPACE = Declaration("namespace", "", "The namespace of the nodes and their topics.")
+_RECORD = Declaration("record", "", "A new folder to record an MCAP rosbag2 to.")
+
+CONTROLLER_LAUNCH = _by_name(
+    _LAUNCH_PROBLEM,
+    replace(CONTROLLER["autostart"], default=True),
+    Declaration("use_sim_time", False, "Follow `/clock`, as a simulator publishes it."),
+    _NAMESPACE,
+    Declaration("name", "controller", "The controller's node name."),
+    Declaration("params_file", "", "A ROS parameter file for the controller."),
+    _RECORD,
+)
+
+FOUR_TANK_LAUNCH = _by_name(
+    replace(_LAUNCH_PROBLEM, default="four_tank"),
+    replace(PLANT["speed"], default=50.0),
+    _NAMESPACE,
+    _RECORD,
+)
+
+REPLAY_LAUNCH = _by_name(
+    Declaration("bag", "", "The bag to play."),
+    _LAUNCH_PROBLEM,
+    Declaration("rate", 1.0, "Speed of the replay.", least=1e-6),
+    Declaration("delay", 5.0, "Seconds before each pass, in which the controller can start."),
+    Declaration("loop", False, "Start again at the end of the bag."),
+    Declaration("play", True, "Start `ros2 bag play`. False leaves that to another player."),
+    _NAMESPACE,
 )

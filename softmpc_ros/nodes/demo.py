@@ -21,8 +21,9 @@ from softmpc_ros.errors import SoftMpcError
 from softmpc_ros.msg import State, Status
 from softmpc_ros.nodes.domain import private_domain
 from softmpc_ros.nodes.loop import Loop
-from softmpc_ros.nodes.messages import STATUS_DEPTH, best_effort
+from softmpc_ros.nodes.messages import RECORD_DEPTH, best_effort
 from softmpc_ros.nodes.process import PARENT_VARIABLE, PlainNode, caught_signals, start_ros
+from softmpc_ros.nodes.recorder import Recording
 from softmpc_ros.problem import Problem, load_problem
 
 # All in seconds.
@@ -55,17 +56,14 @@ class Demo:
             stack.callback(node.destroy_node)
             if shared:
                 self._check_alone()
+            stack.callback(self._end_processes)
             if record:
-                from softmpc_ros.nodes.recorder import Recording
-
-                stack.callback(
-                    Recording(node, self._problem, record, overwrite, "controller").close
-                )
+                recording = Recording(node, self._problem, record, overwrite, "controller")
+                stack.callback(recording.close)
             node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
-            node.create_subscription(Status, "controller/status", self._on_status, 2 * STATUS_DEPTH)
+            node.create_subscription(Status, "controller/status", self._on_status, RECORD_DEPTH)
             loop = Loop(node)
             stack.callback(loop.close)
-            stack.callback(self._end_processes)
             (self._folder / "problem.yaml").write_text(self._problem.to_yaml(), encoding="utf-8")
             self._start("controller", autostart=True, wait_for_subscribers=2 if record else 1)
             self._start("disturbance_injector")

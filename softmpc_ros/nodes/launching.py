@@ -1,57 +1,47 @@
 """What the launch files share."""
 
-import difflib
 import os
-from collections.abc import Iterable, Mapping
+import sys
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from launch.actions import DeclareLaunchArgument
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.launch_description import LaunchDescription
 from launch_ros.actions import LifecycleNode, Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from softmpc_ros.errors import ProblemError
-from softmpc_ros.nodes.declarations import CONTROLLER, Declaration
+from softmpc_ros.nodes.declarations import Declaration
+from softmpc_ros.problem.base_spec import suggestion
 from softmpc_ros.problem.spec import ProblemSpec
 
-NAMESPACE = Declaration("namespace", "", "The namespace of the nodes and their topics.")
-NAME = Declaration("name", "controller", "The controller's node name.")
-PARAMS_FILE = Declaration("params_file", "", "A ROS parameter file for the controller.")
-RECORD = Declaration("record", "", "A new folder to record an MCAP rosbag2 to.")
-PROBLEM = Declaration(
-    "problem",
-    "",
-    "A problem file, or the name of a bundled problem. "
-    "Any of its keys may follow as an argument, such as formulation.lambda:=1e4.",
-)
+_SECTIONS = tuple(ProblemSpec.model_fields)
 
 
-def declare(declarations: Iterable[Declaration]) -> list[Any]:
-    """The launch arguments, with their descriptions."""
-    return [
-        DeclareLaunchArgument(d.name, default_value=_text(d.default), description=d.description)
-        for d in declarations
+def description(
+    declarations: Mapping[str, Declaration], actions: Callable[["Arguments"], list[Any]]
+) -> Any:
+    """A launch description of these arguments, and of the actions for their values."""
+    declared = [
+        DeclareLaunchArgument(d.name, default_value=d.default_text, description=d.description)
+        for d in declarations.values()
     ]
+    start = OpaqueFunction(function=lambda context: actions(Arguments(context, declarations)))
+    return LaunchDescription([*declared, start])
 
 
 class Arguments:
     """The values of a launch file's arguments, and the nodes that follow from them."""
 
-    def __init__(self, context: Any, declarations: Iterable[Declaration]) -> None:
+    def __init__(self, context: Any, declarations: Mapping[str, Declaration]) -> None:
         given = context.launch_configurations
-        self._values = {d.name: d.read(given[d.name]) for d in declarations}
-        self.overrides: dict[str, str] = {
-            key: value
-            for key, value in given.items()
-            if key.partition(".")[0] in ProblemSpec.model_fields and key not in ("name", "version")
-        }
-        # ros2 launch ignores an unknown argument. One that is nothing like ours may be meant
-        # for a launch file that includes this one.
-        valid = [*self._values, *ProblemSpec.model_fields]
-        for argument in context.argv:
-            section = argument.partition(":=")[0].partition(".")[0]
-            nearest = difflib.get_close_matches(section, valid, n=1, cutoff=0.8)
-            if nearest and section not in valid:
-                raise ProblemError(f"unknown argument {argument}. Did you mean '{nearest[0]}'?")
+        self._values = {name: declared.read(given[name]) for name, declared in declarations.items()}
+        self.overrides = {key: value for key, value in given.items() if _is_key(key, value)}
+        if _is_outermost(context):  # ros2 launch itself ignores an unknown argument
+            for name in (argument.partition(":=")[0] for argument in context.argv):
+                if name not in self._values and name not in self.overrides:
+                    hint = suggestion(name.partition(".")[0], [*self._values, *_SECTIONS])
+                    raise ProblemError(f"cannot use the argument {name!r}. {hint}")
         if not self["problem"] and not self._values.get("params_file"):
             raise ProblemError("give problem:=FILE, or the name of a bundled problem")
 
@@ -65,19 +55,17 @@ class Arguments:
     def controller(self, parameters: Mapping[str, Any], **options: Any) -> list[Any]:
         """The controller and, with ``record``, a recorder that it waits for."""
         name, bag = self._values.get("name", "controller"), self._values.get("record")
-        own = {key: value for key, value in self._values.items() if key in CONTROLLER}
-        del own["problem"]
-        nodes = []
+        parameters, nodes = dict(parameters), []
         if bag:
             from softmpc_ros.analysis.bags import check_bag_path
 
             check_bag_path(bag)
             if not self["problem"]:
                 raise ProblemError("record:= needs problem:=, to know the topics")
-            own["wait_for_subscribers"] = 1
+            parameters["wait_for_subscribers"] = 1
             recorder = {"bag": os.path.abspath(bag), "controller": name}
             nodes.append(self.node("recorder", recorder, name=f"{name}_recorder", **options))
-        described = self._options("controller", {**own, **parameters})
+        described = self._options("controller", parameters)
         if path := self._values.get("params_file"):
             if not os.path.isfile(path):
                 raise ProblemError(f"params_file: {path} is not a file")
@@ -100,5 +88,16 @@ class Arguments:
         }
 
 
-def _text(value: Any) -> str:
-    return str(value).lower() if isinstance(value, bool) else str(value)
+def _is_key(name: str, value: str) -> bool:
+    """An including launch file hands down its own arguments, such as ``model:=robot.urdf``."""
+    if name in ("horizon", "sample_time"):
+        return True
+    whole = value == "null" or value.startswith("{")
+    return name.partition(".")[0] in _SECTIONS and ("." in name or whole)
+
+
+def _is_outermost(context: Any) -> bool:
+    """Whether this is the launch file that the command line names."""
+    path = context.get_locals_as_dict().get("current_launch_file_path", "")
+    by_package = "softmpc_ros" in sys.argv and os.path.basename(path) in sys.argv
+    return by_package or os.path.realpath(path) in map(os.path.realpath, sys.argv[1:])

@@ -8,9 +8,10 @@ executor builds a new wait set and a task for every message, which costs more th
 import threading
 import traceback
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any, Protocol
 
+from rclpy.exceptions import InvalidHandle
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.guard_condition import GuardCondition
 from rclpy.impl.implementation_singleton import rclpy_implementation as _rclpy
@@ -38,14 +39,20 @@ class Hosted(Protocol):
 
 
 class _ServiceExecutor(SingleThreadedExecutor):
-    """Serves all but subscriptions and timers, and reports when the node's entities change."""
+    """Serves what the topic thread does not, and reports when the node's entities change."""
 
     def __init__(self, changed: Callable[[], None]) -> None:
         super().__init__()
         self._changed = changed
 
     def can_execute(self, entity: Any) -> bool:
-        return not isinstance(entity, Subscription | Timer) and bool(super().can_execute(entity))
+        if isinstance(entity, Subscription | Timer):
+            return False
+        # A subscription's events share its DDS condition, so each message would wake this thread.
+        subscriptions = (each for node in self.get_nodes() for each in node.subscriptions)
+        if any(entity in subscription.event_handlers for subscription in subscriptions):
+            return False
+        return bool(super().can_execute(entity))
 
     def wake(self) -> None:
         super().wake()
@@ -68,14 +75,15 @@ class Loop:
     def run(self, until: Callable[[], object]) -> None:
         """Serve topics and timers on this thread until the condition holds."""
         while not until():
-            with ExitStack() as held:
+            # An entity that is held is destroyed only later. One that is gone means a new list.
+            with ExitStack() as held, suppress(InvalidHandle):
                 with self._node.lock:
                     self._outdated = False
-                    subscriptions = list(self._node.subscriptions)
-                    timers = list(self._node.timers)
-                    for entity in (*subscriptions, *timers):
-                        held.enter_context(entity.handle)  # defers its destruction
-                self._spin(subscriptions, timers, until)
+                    subscriptions, timers = list(self._node.subscriptions), list(self._node.timers)
+                    events = [event for each in subscriptions for event in each.event_handlers]
+                    for handle in (*(each.handle for each in (*subscriptions, *timers)), *events):
+                        held.enter_context(handle)
+                self._spin(subscriptions, timers, events, until)
 
     def close(self, timeout: float = 1.0) -> bool:
         """End the service thread. False if it is still inside a long call."""
@@ -96,10 +104,15 @@ class Loop:
                 self._node.get_logger().error(f"A request failed:\n{traceback.format_exc()}")
 
     def _spin(
-        self, subscriptions: list[Any], timers: list[Any], until: Callable[[], object]
+        self,
+        subscriptions: list[Any],
+        timers: list[Any],
+        events: list[Any],
+        until: Callable[[], object],
     ) -> None:
         node = self._node
-        waiting = _rclpy.WaitSet(len(subscriptions), 1, len(timers), 0, 0, 0, node.context.handle)
+        sizes = (len(subscriptions), 1, len(timers), 0, 0, len(events))
+        waiting = _rclpy.WaitSet(*sizes, node.context.handle)
         while not until():
             waiting.clear_entities()
             waiting.add_guard_condition(self._guard.handle)
@@ -107,6 +120,8 @@ class Loop:
                 waiting.add_subscription(subscription.handle)
             for timer in timers:
                 waiting.add_timer(timer.handle)
+            for event in events:
+                event.add_to_wait_set(waiting)
             waiting.wait(_LONGEST_WAIT_NS)
             with node.lock:
                 if self._outdated:
@@ -120,6 +135,9 @@ class Loop:
                         if timer.handle.is_timer_ready():
                             timer.handle.call_timer()
                             timer.callback()
+                    for event in events:
+                        if event.is_ready(waiting) and (data := event.take_data()):
+                            event.callback(data)
                 except Exception as error:
                     node.fail(error)
 

@@ -9,8 +9,10 @@ from softmpc_ros.runtime.routes import Qos
 
 SECOND = 1_000_000_000
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-# Replay needs every Status, so a reader may fall this far behind.
+# Replay needs every Status, so the controller can send this many again,
 STATUS_DEPTH = 1000
+# and whoever records may fall this many messages behind.
+RECORD_DEPTH = 4000
 
 
 def message_class(type_name: str) -> Any:

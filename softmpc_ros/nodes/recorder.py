@@ -13,14 +13,14 @@ from softmpc_ros.analysis.bags import BagWriter
 from softmpc_ros.errors import ProblemError
 from softmpc_ros.nodes.declarations import RECORDER
 from softmpc_ros.nodes.loop import drain
-from softmpc_ros.nodes.messages import LATCHED, STATUS_DEPTH, message_class, qos_profile
+from softmpc_ros.nodes.messages import LATCHED, RECORD_DEPTH, message_class, qos_profile
 from softmpc_ros.nodes.parameters import Parameters
 from softmpc_ros.nodes.process import PlainNode, run
 from softmpc_ros.problem import Problem
 from softmpc_ros.runtime import MessageClasses, Wiring
 
-# The controller gets the same signal, and its safe input belongs in the bag.
-_LAST_MESSAGES = 0.3  # seconds
+# A controller that got the same signal sends its safe input in this time.
+_LAST_MESSAGES = 0.2  # seconds
 
 
 class Recording:
@@ -30,11 +30,11 @@ class Recording:
         self, node: Any, problem: Problem, path: str, overwrite: bool, controller: str
     ) -> None:
         wiring = Wiring(problem, MessageClasses(message_class))
-        deep = QoSProfile(depth=STATUS_DEPTH)
+        deep = QoSProfile(depth=RECORD_DEPTH)
         topics = [
             (f"{controller}/problem", "softmpc_ros/msg/ResolvedProblem", LATCHED),
             *(
-                (end.topic, end.type, qos_profile(end.qos._replace(depth=STATUS_DEPTH)))
+                (end.topic, end.type, qos_profile(end.qos._replace(depth=RECORD_DEPTH)))
                 for end in (*wiring.targets, *wiring.states, *wiring.commands)
             ),
             ("disturbance", "softmpc_ros/msg/Disturbance", deep),
@@ -56,7 +56,8 @@ class Recording:
         node.create_timer(1.0, self._bag.flush, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def close(self) -> None:
-        """Write what has arrived but was not yet taken, and complete the bag."""
+        """Write the messages that are still under way, and complete the bag."""
+        time.sleep(_LAST_MESSAGES)
         with self._bag:
             for subscription in self._subscriptions.values():
                 drain(subscription)
@@ -78,7 +79,6 @@ class RecorderNode(PlainNode):
         self.get_logger().info(f"Recording to {path}.")
 
     def finish(self, reason: str) -> None:
-        time.sleep(_LAST_MESSAGES)
         self._recording.close()
 
 

@@ -1,11 +1,13 @@
 """A configured controller on its topics: all that configure makes and cleanup frees."""
 
 import time
+from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
 from typing import Any, NamedTuple
 
 from rclpy.duration import Duration
+from rclpy.qos import QoSCompatibility, qos_check_compatible
 
 from softmpc_ros.controller import Controller
 from softmpc_ros.msg import Prediction, ResolvedProblem, Status
@@ -56,14 +58,16 @@ class Session:
         self._last: Tick | None = None
         self._stopped_at = 0.0
         wiring = Wiring(problem, MessageClasses(message_class))  # quick, so it fails first
-        self.engine = Engine(Controller(problem))
-        self.engine.controller.deadline = deadline
-        self.health = Health(self.engine)
-        with ExitStack() as resources:
-            resources.callback(lambda: self.engine.controller.close())
+        controller, self._entities = Controller(problem), ExitStack()
+        with ExitStack() as on_failure:
+            on_failure.callback(controller.close)
+            on_failure.enter_context(self._entities)
+            controller.deadline = deadline
+            self.engine = Engine(controller)
+            self.health = Health(self.engine)
             with node.lock:
-                self._connect(wiring, resources)
-            self._resources = resources.pop_all()
+                self._connect(wiring)
+            on_failure.pop_all()
         self._announce()
 
     def start(self) -> None:
@@ -93,7 +97,8 @@ class Session:
 
     def close(self) -> None:
         with self._node.lock:
-            self._resources.close()
+            self._entities.close()
+        self.engine.controller.close()
 
     def apply(self, change: Change) -> None:
         with self._node.lock:
@@ -101,28 +106,39 @@ class Session:
         self._announce()
 
     def waiting_for(self) -> str:
+        """What an active controller lacks, and any publisher that it cannot hear."""
         if not self.engine.active:
             return ""
-        waiting = self.engine.waiting_for(self._now(), self._node.resolve_topic_name)
-        if self._now() == 0:
-            clock = f"{self._node.resolve_topic_name('/clock')} (rosgraph_msgs/msg/Clock)"
-            return f"{waiting + '; ' if waiting else ''}use_sim_time is set: waiting for {clock}"
-        return waiting
+        resolve, now = self._node.resolve_topic_name, self._now()
+        parts = [self.engine.waiting_for(now, resolve)]
+        if now == 0:
+            parts.append(f"use_sim_time is set: waiting for {resolve('/clock')}")
+        return "; ".join(filter(None, [*parts, *self._mismatches()]))
 
-    def _connect(self, wiring: Wiring, resources: ExitStack) -> None:
+    def _mismatches(self) -> Iterator[str]:
+        for reader in self._readers:
+            topic = self._node.resolve_topic_name(reader.topic)
+            for other in self._node.get_publishers_info_by_topic(topic):
+                verdict, why = qos_check_compatible(other.qos_profile, qos_profile(reader.qos))
+                if other.topic_type != reader.type:
+                    yield f"{topic} is published as {other.topic_type}, not as {reader.type}"
+                elif verdict == QoSCompatibility.ERROR:
+                    yield f"a publisher of {topic} has a QoS that does not fit ({why.strip(';')})"
+
+    def _connect(self, wiring: Wiring) -> None:
         node = self._node
-        self._commands = []
+        self._commands, self._readers = [], (*wiring.states, *wiring.targets)
         for writer in wiring.commands:
             kind, qos = message_class(writer.type), qos_profile(writer.qos)
             publisher = node.create_publisher(kind, writer.topic, qos)
-            resources.callback(node.destroy_publisher, publisher)
+            self._entities.callback(node.destroy_publisher, publisher)
             self._commands.append((writer, publisher))
         # Subscriptions are served in this order, and a target counts for a state sent after it.
         for readers, take in ((wiring.targets, self._on_target), (wiring.states, self._on_state)):
             for reader in readers:
                 kind, qos = message_class(reader.type), qos_profile(reader.qos)
                 made = node.create_subscription(kind, reader.topic, partial(take, reader), qos)
-                resources.callback(node.destroy_subscription, made)
+                self._entities.callback(node.destroy_subscription, made)
 
     def _now(self) -> int:
         return int(self._clock.now().nanoseconds)

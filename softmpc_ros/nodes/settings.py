@@ -67,7 +67,7 @@ class Settings(Parameters):
                 new[name] = problem_value(value)
         if "problem" in new:
             raise ProblemError("problem can only change while unconfigured; clean up first")
-        return Change(engine.problem, new) if new else None
+        return Change(engine.problem, new, engine.controller.deadline) if new else None
 
     def remember(self, values: Mapping[str, Any], problem: Problem) -> None:
         """Keep accepted live changes for the next configure."""
@@ -84,8 +84,13 @@ class Settings(Parameters):
                     node.undeclare_parameter(name)
             self._shown = {tunable.key for tunable in found}
             for key, description, value in found:
-                if key == "formulation.lambda" and value is None:
-                    value = float(engine.controller.design.lam)
+                typed = self._tuned.get(key, problem_value(self.given.get(key)))
+                if isinstance(typed, int | float):
+                    value = float(typed)  # a scalar weight stays a scalar
+                elif value is None:
+                    # `ros2 param load` fails on the dump of a parameter that has no value.
+                    designed = key == "formulation.lambda"
+                    value = float(engine.controller.design.lam) if designed else "null"
                 if node.has_parameter(key):
                     described = node.describe_parameter(key).description == description
                     if described and repr(node.get_parameter(key).value) == repr(value):

@@ -140,7 +140,7 @@ def test_a_recording_with_live_changes_replays_bit_for_bit(ros, capsys):
 
     main(["replay", str(ros.folder / "bag"), "--json"])
     outcome = json.loads(capsys.readouterr().out)
-    assert outcome["identical"] == outcome["ticks"] >= 2000 and not outcome["warnings"]
+    assert outcome["identical"] == outcome["ticks"] == 2000 and not outcome["warnings"]
 
     again = ros.run([*SOFTMPC, "demo", "--record", "bag"])
     assert again.popen.returncode == 2 and "--overwrite" in again.log

@@ -9,7 +9,7 @@ from support.bench import PATIENT, SAFE, SPRING, WITH_SAFE_INPUT, Bench, save_pr
 
 # isort: split
 
-from softmpc_ros.msg import State
+from softmpc_ros.msg import Input, State
 from softmpc_ros.nodes.health import ERROR
 
 X = [0.5, -0.2]
@@ -101,6 +101,9 @@ def test_a_missing_state_is_named_with_its_topic_and_type(ros):
     wanted = "/left/estimate (softmpc_ros/msg/State)"
     node.wait_for_log(wanted)
     ros.wait(lambda: summaries and wanted in summaries[-1]["message"])
+    wrong = ros.publisher(Input, "/left/estimate", subscribers=0)
+    ros.wait(lambda: "published as softmpc_ros/msg/Input" in summaries[-1]["message"])
+    ros.node.destroy_publisher(wrong)
     bench, remapped = Bench(ros, "/left"), ros.publisher(State, "/left/estimate")
     ros.repeat(0.02, lambda: remapped.publish(State(x=X)))
     ros.wait(lambda: bench.statuses and bench.statuses[-1].status == "optimal")

@@ -115,6 +115,13 @@ def test_yaw_wraps_without_a_jump_and_the_target_comes_from_a_mapped_topic(ros, 
     assert step < 0 and after - at_the_cut == pytest.approx(step, rel=1e-2)
 
 
+def test_a_publisher_whose_qos_does_not_fit_is_named(ros):
+    ros.publisher(State, "state", best_effort(1), subscribers=0)
+    node = ros.controller(SPRING, {"ros.state": "{topic: state, qos: {reliability: reliable}}"})
+    node.wait_for_log("a publisher of /state has a QoS that does not fit")
+    node.wait_for_log("incompatible QoS")  # an event that nobody took would wake the node for ever
+
+
 class Simulator:
     """Publishes /clock and a state every millisecond, with the time as the position."""
 

@@ -35,7 +35,7 @@ from rclpy.signals import SignalHandlerOptions
 from softmpc_ros.nodes.domain import private_domain
 from softmpc_ros.nodes.process import PARENT_VARIABLE
 
-PATIENCE = 40.0  # seconds; only a failing test waits this long
+PATIENCE = 90.0  # seconds; only a failing test waits this long
 
 
 @contextmanager

@@ -1,0 +1,155 @@
+"""The launch files under the real `ros2 launch`, and the other ros2 commands against them."""
+
+import json
+import runpy
+from pathlib import Path
+
+import pytest
+
+pytest.importorskip("launch_ros", reason="launch_ros is absent; it comes with a ROS installation")
+
+from launch import LaunchContext
+from launch.actions import ExecuteProcess
+
+from softmpc_ros.cli import main
+from softmpc_ros.msg import ResolvedProblem, Status
+from softmpc_ros.nodes.messages import LATCHED
+from softmpc_ros.nodes.process import PARENT_VARIABLE
+from softmpc_ros.problem import loads_problem
+from support.bench import SAFE, SPRING, Bench
+from support.player import check_looped_and_paused
+
+LAUNCH = Path(__file__).parents[2] / "launch"
+X = [0.5, -0.2]
+
+
+def launch(ros, name, *arguments):
+    command = ["ros2", "launch", LAUNCH / f"{name}.launch.py", *arguments]
+    return ros.spawn(command, "/controller", env={PARENT_VARIABLE: "0", "PYTHONUNBUFFERED": "1"})
+
+
+def end(launched):
+    assert launched.stop() == 0
+    assert "Traceback" not in launched.log and "process has died" not in launched.log
+
+
+def ros2(ros, *words):
+    """The output of a ros2 command. With no daemon, each has to discover the node anew."""
+
+    def found():
+        log = ros.run(["ros2", *words, "--no-daemon", "--spin-time", "2"]).log
+        return "Node not found" not in log and log
+
+    return ros.wait(found, "ros2 to find the node")
+
+
+def test_the_four_tanks_run_and_answer_the_ros2_commands(ros):
+    statuses = ros.listen(Status, "/controller/status")
+    launched = launch(ros, "four_tank")
+    ros.wait(lambda: statuses and statuses[-1].x and statuses[-1].x[0] > 0.6, "the tanks to fill")
+
+    echoed = ros2(ros, "topic", "echo", "/controller/status", "softmpc_ros/msg/Status", "--once")
+    assert "v_slack:" in echoed
+    for key, value in (("formulation.lambda", "1e4"), ("tracking.target", "[1, 0.5]")):
+        assert "successful" in ros2(ros, "param", "set", "/controller", key, value)
+    assert "10000.0" in ros2(ros, "param", "get", "/controller", "formulation.lambda")
+    assert "semidefinite" in ros2(ros, "param", "set", "/controller", "cost.Q", "[1, 1, 1, -1]")
+    assert "Price of the gap" in ros2(ros, "param", "describe", "/controller", "formulation.lambda")
+    ros.wait(lambda: list(statuses[-1].target) == [1, 0.5], "the new target")
+    assert "successful" in ros2(ros, "lifecycle", "set", "/controller", "deactivate")
+    assert "inactive" in ros2(ros, "lifecycle", "get", "/controller")
+    assert statuses[-1].status == "stopped"
+    end(launched)
+
+
+def test_the_controller_takes_keys_as_numbers_records_and_stops_safely(ros, capsys):
+    keys = [
+        "formulation.lambda:=1e5",
+        "cost.R:=1.0e-9",
+        "cost.Q:=[1, 0.5]",
+        "simulation.x0:=[0, 0]",
+    ]
+    keys += [f"ros.safe_input:={SAFE}", "ros.state_timeout:=.inf", "solver.deadline:=100"]
+    launched = launch(ros, "controller", f"problem:={SPRING}", "namespace:=a", "record:=bag", *keys)
+    launched.wait_for_log("Active.")
+    problems = ros.listen(ResolvedProblem, "/a/controller/problem", LATCHED)
+    problem = loads_problem(ros.wait(lambda: problems)[0].yaml)
+    assert (problem.formulation.lam, problem.R[0, 0], problem.Q[1, 1]) == (1e5, 1e-9, 0.5)
+    bench = Bench(ros, "/a")
+    bench.feed(X)
+    end(launched)
+    bench.wait_for_safe_input()
+    main(["replay", str(ros.folder / "bag"), "--json"])
+    outcome = json.loads(capsys.readouterr().out)
+    assert outcome["identical"] == outcome["ticks"] > 1
+
+
+def test_a_parameter_file_may_name_the_problem(ros):
+    (ros.folder / "p.yaml").write_text(f"arm:\n  ros__parameters: {{problem: {SPRING}}}\n")
+    launched = launch(ros, "controller", "params_file:=p.yaml", "name:=arm", "autostart:=false")
+    launched.name = "/arm"
+    assert launched.state() == "unconfigured" and launched.transition("configure")
+    end(launched)
+
+
+INCLUDING = """
+from launch import LaunchDescription
+from launch.actions import IncludeLaunchDescription
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+
+def generate_launch_description():
+    return LaunchDescription([IncludeLaunchDescription(PythonLaunchDescriptionSource({!r}))])
+"""
+
+
+def test_the_arguments_of_an_including_launch_file_are_left_alone(ros):
+    path = ros.folder / "robot.launch.py"
+    path.write_text(INCLUDING.format(str(LAUNCH / "controller.launch.py")))
+    launched = launch(ros, ros.folder / "robot", f"problem:={SPRING}", "model:=a.urdf", "gui:=1")
+    launched.wait_for_log("Active.")
+    end(launched)
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "reason"),
+    [
+        ("four_tank", ["problme:=oscillator"], "Did you mean 'problem'?"),
+        ("four_tank", ["record:=."], "holds more than a bag"),
+        ("controller", [f"problem:={SPRING}", "cots.R:=1"], "Did you mean 'cost'?"),
+        ("controller", [], "give problem:=FILE"),
+    ],
+)
+def test_a_mistake_starts_nothing(ros, name, arguments, reason):
+    launched = launch(ros, name, *arguments)
+    assert launched.wait() != 0 and reason in launched.log
+    assert "process started" not in launched.log
+
+
+def test_twenty_launches_in_a_row_all_become_active(ros):
+    bench = Bench(ros)
+    for _ in range(20):
+        launched = launch(ros, "controller", f"problem:={SPRING}")
+        bench.feed(X).cancel()
+        end(launched)
+
+
+def test_replay_keeps_its_commands_from_the_actuators(ros):
+    launched = launch(ros, "replay", f"problem:={SPRING}", "play:=false")
+    launched.wait_for_log("Active.")
+    check_looped_and_paused(ros, "/replay/input")
+    assert ros.node.count_publishers("/input") == 0
+    end(launched)
+
+
+def test_replay_plays_only_what_the_controller_reads():
+    context = LaunchContext()
+    context.launch_configurations.update(bag="b", problem="four_tank", namespace="a", loop="true")
+    description = runpy.run_path(str(LAUNCH / "replay.launch.py"))["generate_launch_description"]()
+    *arguments, nodes = description.entities
+    for argument in arguments:
+        assert argument.description != "no description given"
+        argument.execute(context)
+    (player,) = (action for action in nodes.execute(context) if type(action) is ExecuteProcess)
+    words = ["".join(part.perform(context) for part in word) for word in player.cmd]
+    assert words[:5] == ["ros2", "bag", "play", "b", "--clock"] and "--loop" in words
+    assert words[words.index("--topics") + 1 :] == ["/a/state", "/a/target"]

@@ -2,26 +2,21 @@
 
 import json
 import sys
-from contextlib import nullcontext
 
 import numpy as np
 import pytest
 
 from softmpc_ros.analysis.bags import BagReader
 from softmpc_ros.cli import main
-from support.ros import private_domain, running_ros
+from support.ros import running_ros
 
 
-def test_a_demo_with_a_new_target_and_a_live_change_replays_bit_for_bit(
-    tmp_path, capsys, monkeypatch
-):
+def test_a_demo_with_a_new_target_and_a_live_change_replays_bit_for_bit(tmp_path, capsys):
     from softmpc_ros.msg import Prediction, Target
 
-    # The demo keeps out of a domain that is claimed, so the test leaves the claim to it.
-    with private_domain() as environment:
-        monkeypatch.setattr("support.ros.private_domain", lambda: nullcontext(environment))
     bag = tmp_path / "bag"
     with running_ros(tmp_path) as ros:
+        ros.share_domain()
         command = [sys.executable, "-m", "softmpc_ros.cli", "demo", "--record", bag]
         demo = ros.spawn([*command, "--steps", 10**6], name="/controller")
         plans = ros.listen(Prediction, "/controller/prediction", qos=1)

@@ -229,7 +229,7 @@ class Plot {
     pen.stroke();
   }
 
-  // Each point is a stroke from the lowest to the highest of its ticks, so that no spike is lost.
+  // A pixel's column is a stroke from the lowest to the highest of its ticks, so no spike is lost.
   drawLine(pen, { run, low, high, colour, dashes, role, held }) {
     const [first, last] = this.visible(run);
     Object.assign(pen, { strokeStyle: colour, lineWidth: role === "main" ? 1.4 : 1 });
@@ -243,9 +243,15 @@ class Plot {
         continue;
       }
       const x = this.x((run.start[i] + run.end[i]) / 2);
-      if (before === null) pen.moveTo(x - 1, this.y(low[i]));
+      let [lowest, highest] = [low[i], high[i]];
+      while (i < last && low[i + 1] !== null && this.x(run.end[i + 1]) < x + 0.5) {
+        i++;
+        [lowest, highest] = [Math.min(lowest, low[i]), Math.max(highest, high[i])];
+      }
+      if (before === null) pen.moveTo(x - 1, this.y(lowest));
       else if (held && run.stride === 1) pen.lineTo(x, before);
-      pen.lineTo(x, this.y(low[i]));
+      pen.lineTo(x, this.y(lowest));
+      pen.lineTo(x, this.y(highest));
       pen.lineTo(x, (before = this.y(high[i])));
     }
     pen.stroke();

@@ -78,13 +78,17 @@ class Ball:
         self._identity = np.eye(len(at))
         self._weight = 0 * self._identity
 
-    def linearise(self, z: Vector) -> Blocks:
+    def linearise(self, z: Vector) -> list[Blocks]:
         point = z[self.at]
         length = float(np.sqrt(point @ point))
         self.normal = point / length if length > 0 else self._identity[0]
         across = self._identity - self.normal[:, None] * self.normal
         self._weight = self.multiplier * across
-        return Blocks(self.at[None], self._weight[None])
+        return [Blocks(self.at[None], self._weight[None])] if self.multiplier else []
+
+    def holds(self, z: Vector) -> bool:
+        point = z[self.at]
+        return bool(point @ point <= 1)
 
     def update(self, z: Vector, multiplier: float) -> bool:
         """Take a subproblem's solution. False if the curvature held it back for no reason."""

@@ -31,11 +31,11 @@ def choose(program: Program) -> str:
 
 
 def create(program: Program, settings: SolverSpec) -> dict[str, Backend]:
-    """The chosen back end, then its backup if it has one. Both heed a deadline."""
+    """The chosen back end, then its backups in turn. All of them heed a deadline."""
     name = choose(program) if settings.name == "auto" else settings.name
     backends = {name: _find(name)(program, settings)}
-    if (backup := backends[name].backup) is not None:
-        backends[backup] = _find(backup)(program, SolverSpec.model_validate({}))
+    while (backup := backends[name].backup) is not None and backup not in backends:
+        name, backends[backup] = backup, _find(backup)(program, SolverSpec.model_validate({}))
     return {name: b if b.interruptible else Worker(b) for name, b in backends.items()}
 
 

@@ -109,15 +109,8 @@ class Iteration:
 
     def _iterate(self) -> bool:
         """One step; True if it reached the solution."""
-        z, balls, blocks, settled = self._z, self._balls, self._blocks, True
-        if balls:
-            blocks = blocks + [ball.linearise(z) for ball in balls]
-        quick = None if blocks or self._last == inf else self._subproblem.follow(z)
-        new, size = quick or self._subproblem.solve(z, blocks, balls)
-        if balls:
-            forces = self._subproblem.multipliers()[-len(balls) :]
-            pairs = zip(balls, forces, strict=True)
-            settled = all([ball.update(new, force) for ball, force in pairs])  # noqa: C419
+        z = self._z
+        new, size, settled = self._follow(z) or self._solve(z)
 
         # What is left after this step is about its size times the rate of convergence.
         # The first two steps understate that rate.
@@ -136,6 +129,25 @@ class Iteration:
         if size < self._shortest:
             self._shortest = size
         return False
+
+    def _follow(self, z: Vector) -> tuple[Vector, float, bool] | None:
+        """The quick solution, where plain Gauss-Newton goes on and no ball is touched."""
+        balls = self._balls
+        if self._last == inf or self._blocks or (balls and any(b.multiplier for b in balls)):
+            return None
+        found = self._subproblem.follow(z)
+        if found is None or (balls and not all(ball.holds(found[0]) for ball in balls)):
+            return None
+        return *found, True
+
+    def _solve(self, z: Vector) -> tuple[Vector, float, bool]:
+        """The subproblem's solution, its distance, and whether the balls' curvature was right."""
+        balls, settled = self._balls, True
+        blocks = self._blocks + [block for ball in balls for block in ball.linearise(z)]
+        new, size = self._subproblem.solve(z, blocks, balls)
+        for row, ball in enumerate(balls, -len(balls)):
+            settled &= ball.update(new, self._subproblem.multipliers()[row])
+        return new, size, settled
 
     def _force(self, z: Vector) -> Vector:
         multipliers = self._subproblem.multipliers()

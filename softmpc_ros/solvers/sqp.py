@@ -39,7 +39,7 @@ class CondensedSubproblem(Subproblem):
     ) -> tuple[Vector, float]:
         if not self._qp.condense(z):
             raise SubproblemError("the model is not defined along the plan")
-        if blocks:
+        if blocks or balls:
             self._add(z, blocks, balls)
         if self._model is None:
             self._model, flag = workspace(self._data, self._equal, self._settings)

@@ -51,7 +51,7 @@ def two_hosts():
             if made.returncode:
                 pytest.skip(f"no right to make network namespaces: {made.stderr.strip()}")
             stack.callback(ip, "netns", "delete", host)
-        ip("-n", hosts[0], *["link", "add", "wire", "type", "veth", "peer", "name", "wire", "netns"], hosts[1])
+        ip("-n", hosts[0], "link", "add", "wire", "type", "veth", "peer", "wire", "netns", hosts[1])
         for number, host in enumerate(hosts, start=1):
             ip("-n", host, "address", "add", f"192.0.2.{number}/24", "dev", "wire")
             ip("-n", host, "link", "set", "lo", "up")

@@ -21,7 +21,7 @@ class Versions(NamedTuple):
 
 MATRIX = {
     "humble": Versions("3.10", "jazzy", ("numpy==1.21.5", "scipy==1.8.0", "matplotlib==3.5.1")),
-    "jazzy": Versions("3.12", "jazzy", ("numpy==1.26.4", "scipy==1.11.4", "matplotlib==3.6.3")),
+    "jazzy": Versions("3.12", "jazzy", ("numpy==1.26.4", "scipy==1.11.4", "matplotlib==3.7.5")),
     "kilted": Versions("3.12", "kilted"),
     "newest": Versions("3.13", "none"),
 }

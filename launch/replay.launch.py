@@ -13,6 +13,11 @@ from softmpc_ros.problem import load_problem, parse_value
 from softmpc_ros.runtime import routes
 
 
+def _end(event: Any, context: Any) -> Any:
+    """After Ctrl-C, a second shutdown would make the launch fail."""
+    return None if context.is_shutdown else Shutdown(reason="the player has ended")
+
+
 def _actions(arguments: Arguments) -> list[Any]:
     overrides = {key: parse_value(text) for key, text in arguments.overrides.items()}
     topics = routes(load_problem(arguments["problem"], overrides))
@@ -29,7 +34,7 @@ def _actions(arguments: Arguments) -> list[Any]:
         command += ["--delay", str(arguments["delay"])]
         command += ["--rate", str(arguments["rate"]), *["--loop"] * arguments["loop"]]
         command += ["--topics", *names]
-        actions.append(ExecuteProcess(cmd=command, output="screen", on_exit=Shutdown()))
+        actions.append(ExecuteProcess(cmd=command, output="screen", on_exit=_end))
     return actions
 
 

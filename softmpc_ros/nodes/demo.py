@@ -19,7 +19,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from softmpc_ros.analysis.run_log import Layout, Row, Run
 from softmpc_ros.errors import SoftMpcError
 from softmpc_ros.msg import State, Status
-from softmpc_ros.nodes.domain import private_domain
+from softmpc_ros.nodes.domain import in_use, private_domain
 from softmpc_ros.nodes.loop import Loop
 from softmpc_ros.nodes.messages import RECORD_DEPTH, best_effort
 from softmpc_ros.nodes.process import PARENT_VARIABLE, PlainNode, caught_signals, start_ros
@@ -27,7 +27,7 @@ from softmpc_ros.nodes.recorder import Recording
 from softmpc_ros.problem import Problem, load_problem
 
 # All in seconds.
-_DISCOVERY = 0.7
+_DISCOVERY = 1.5
 _PATIENCE = 120.0
 _TIME_TO_END = 5.0
 _CHECK_PERIOD = 0.1
@@ -55,7 +55,8 @@ class Demo:
             node = self._node = PlainNode("demo", start_parameter_services=False)
             stack.callback(node.destroy_node)
             if shared:
-                self._check_alone()
+                time.sleep(_DISCOVERY)
+                self._check_alone(own=0)
             stack.callback(self._end_processes)
             if record:
                 recording = Recording(node, self._problem, record, overwrite, "controller")
@@ -72,10 +73,9 @@ class Demo:
         if caught:
             raise KeyboardInterrupt
 
-    def _check_alone(self) -> None:
-        time.sleep(_DISCOVERY)
+    def _check_alone(self, own: int) -> None:
         for topic in ("/state", "/input", "/disturbance"):
-            if self._node.count_publishers(topic):
+            if self._node.count_publishers(topic) > own:
                 raise SoftMpcError(
                     f"{topic} is in use in ROS domain {os.environ['ROS_DOMAIN_ID']}. "
                     "Unset ROS_DOMAIN_ID, and the demo finds a domain of its own."
@@ -119,6 +119,7 @@ class Demo:
                     f"the {name} ended with status {process.returncode}: "
                     + output.rpartition("error: ")[2].strip()
                 )
+        self._check_alone(own=1)  # discovery may have been slow
         if now - self._heard > _PATIENCE:
             raise SoftMpcError(
                 f"nothing came from the nodes for {_PATIENCE:g} s. Check that DDS may use the "
@@ -134,6 +135,7 @@ class Demo:
             if not self._released:
                 self._heard = time.monotonic()
                 if self.diagnostics["state"] == "active":
+                    self._check_alone(own=1)
                     # This is the last subscriber that the plant waits for.
                     self._node.create_subscription(State, "state", id, best_effort(1), raw=True)
                     self._released = True
@@ -154,7 +156,7 @@ class Demo:
 
 @contextmanager
 def _ros_on_loopback(log_folder: Path) -> Iterator[bool]:
-    """Start ROS for this process and its children. Gives whether others may be in the domain."""
+    """Start ROS for this process and its children. Gives whether others are in the domain."""
     chosen = os.environ.get("ROS_DOMAIN_ID", "").strip()
     if chosen and not (chosen.isdecimal() and int(chosen) <= 232):
         raise SoftMpcError(f"ROS_DOMAIN_ID is {chosen!r}; unset it, or give a number up to 232")
@@ -163,8 +165,9 @@ def _ros_on_loopback(log_folder: Path) -> Iterator[bool]:
         os.environ.clear()
         os.environ.update(environment, ROS_LOG_DIR=str(log_folder))
         try:
+            shared = in_use(int(environment["ROS_DOMAIN_ID"]))
             start_ros([])
-            yield environment["ROS_DOMAIN_ID"] == chosen
+            yield shared
         finally:
             rclpy.try_shutdown()
             os.environ.clear()

@@ -9,9 +9,9 @@ from contextlib import ExitStack, contextmanager
 
 from softmpc_ros.errors import SoftMpcError
 
-# RTPS gives domain d the 250 ports from 7400 + 250 d. Its first participant takes the one at
-# offset 10. The last one, which no participant reaches in practice, serves here as a claim.
-_FIRST_PORT, _PORTS, _FIRST_PARTICIPANT = 7400, 250, 10
+# RTPS gives domain d the 250 ports from 7400 + 250 d. Its participants take every second one
+# from offset 10. The last, which no participant reaches in practice, serves here as a claim.
+_FIRST_PORT, _PORTS, _PARTICIPANTS = 7400, 250, range(10, 74, 2)
 _DOMAINS = range(50, 101)
 
 
@@ -24,13 +24,20 @@ def private_domain(preferred: int | None = None) -> Iterator[dict[str, str]]:
     candidates = [] if preferred is None else [preferred]
     with ExitStack() as claims:
         for domain in (*candidates, *random.SystemRandom().sample(_DOMAINS, len(_DOMAINS))):
-            first = _FIRST_PORT + _PORTS * domain
-            with ExitStack() as probe:
-                unused = domain == preferred or _bind(first + _FIRST_PARTICIPANT, probe)
-            if unused and _bind(first + _PORTS - 1, claims):
+            claim = _FIRST_PORT + _PORTS * (domain + 1) - 1
+            if (domain == preferred or not in_use(domain)) and _bind(claim, claims):
                 yield _environment(domain)
                 return
     raise SoftMpcError("no ROS domain is free; set ROS_DOMAIN_ID to one that may be shared")
+
+
+def in_use(domain: int) -> bool:
+    """Whether a process on this machine has joined the domain."""
+    for offset in _PARTICIPANTS:
+        with ExitStack() as probe:
+            if not _bind(_FIRST_PORT + _PORTS * domain + offset, probe):
+                return True
+    return False
 
 
 def _bind(port: int, held: ExitStack) -> bool:

@@ -45,7 +45,7 @@ def run(create: Callable[[Sequence[str]], Any], argv: Sequence[str] | None = Non
     argv = sys.argv if argv is None else argv
     parent = int(os.environ.get(PARENT_VARIABLE, 0))
     sys.setswitchinterval(_SWITCH_INTERVAL)
-    with caught_signals() as caught:
+    with caught_signals(restore=False) as caught:
 
         def ending() -> str:
             if caught:
@@ -64,8 +64,11 @@ def run(create: Callable[[Sequence[str]], Any], argv: Sequence[str] | None = Non
 
 
 @contextmanager
-def caught_signals() -> Iterator[list[signal.Signals]]:
-    """Collect the signals that ask a process to end, in place of their usual effect."""
+def caught_signals(*, restore: bool = True) -> Iterator[list[signal.Signals]]:
+    """Collect the signals that ask a process to end, in place of their usual effect.
+
+    Without ``restore`` they are ignored afterwards: under ``ros2 launch`` Ctrl-C can come twice.
+    """
     caught: list[signal.Signals] = []
     numbers = [signal.SIGINT, signal.SIGTERM]
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as nohup leaves it
@@ -75,7 +78,7 @@ def caught_signals() -> Iterator[list[signal.Signals]]:
         yield caught
     finally:
         for number, handler in usual.items():
-            signal.signal(number, handler)
+            signal.signal(number, handler if restore else signal.SIG_IGN)
 
 
 def start_ros(argv: Sequence[str]) -> None:

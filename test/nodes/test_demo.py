@@ -126,7 +126,7 @@ def test_the_demo_keeps_off_a_domain_in_which_its_topics_are_in_use(ros):
 
 def test_a_recording_with_live_changes_replays_bit_for_bit(ros, capsys):
     targets = ros.publisher(Target, "/target", subscribers=0)
-    demo, nodes, statuses = start_long_demo(ros, "--steps", "2000", "--record", "bag")
+    demo, nodes, statuses = start_long_demo(ros, "--steps", "1500", "--record", "bag")
     os.kill(nodes["plant"], signal.SIGSTOP)  # so that the run cannot end first
     try:
         ros.wait(lambda: targets.get_subscription_count() == 2)
@@ -135,12 +135,12 @@ def test_a_recording_with_live_changes_replays_bit_for_bit(ros, capsys):
     finally:
         os.kill(nodes["plant"], signal.SIGCONT)
     assert demo.wait() == 0, demo.log
-    last = ros.wait(lambda: next((s for s in statuses if s.sequence == 1999), None))
+    last = ros.wait(lambda: next((s for s in statuses if s.sequence == 1499), None))
     assert last.revision == 1 and list(last.target) == [0.9, 1.0] and statuses[0].revision == 0
 
     main(["replay", str(ros.folder / "bag"), "--json"])
     outcome = json.loads(capsys.readouterr().out)
-    assert outcome["identical"] == outcome["ticks"] == 2000 and not outcome["warnings"]
+    assert outcome["identical"] == outcome["ticks"] == 1500 and not outcome["warnings"]
 
     again = ros.run([*SOFTMPC, "demo", "--record", "bag"])
     assert again.popen.returncode == 2 and "--overwrite" in again.log

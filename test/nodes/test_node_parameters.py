@@ -51,11 +51,13 @@ def test_a_number_is_a_number_however_it_was_typed(tuned, key, typed, meant):
     result = tuned.node.set({key: typed})
     assert result.successful, result.reason
     assert tuned.node.get(key) == meant and tuned.node.describe(key).description
-    status = tuned.tick(X)
+    before, status = tuned.tick(X), tuned.tick(X)
     problems = resolved(tuned.ros, "/tuned/controller/problem")
     tuned.ros.wait(lambda: problems[-1].revision == status.revision, "the newest problem")
     assert problems[-1].changes[0].startswith(f"{key} = ")
-    step = Controller(loads_problem(problems[-1].yaml)).step(X)
+    controller = Controller(loads_problem(problems[-1].yaml))
+    controller.note_applied(before.u)
+    step = controller.step(X)
     assert [*status.u, status.v_slack] == pytest.approx([*step.u, step.v_slack], rel=1e-6)
 
 

@@ -1,5 +1,6 @@
 """The plant and the disturbance injector."""
 
+import signal
 from itertools import pairwise
 
 import numpy as np
@@ -35,7 +36,8 @@ def test_the_tanks_run_fast_on_their_own_clock_and_never_go_below_empty(ros):
     ros.wait(lambda: min(states[-1].x) > 0.05, "the tanks to fill")
     assert min(min(state.x) for state in states) == 0
     assert clock[-1].clock.sec == pytest.approx(states[-1].header.stamp.sec, abs=1000)
-    assert plant.stop() == 0
+    ros.wait(lambda: plant.popen.send_signal(signal.SIGINT) or not plant.alive, "its end")
+    assert plant.wait() == 0  # however often Ctrl-C comes
 
 
 def test_in_real_time_the_profile_and_a_kick_reach_the_plant(ros):

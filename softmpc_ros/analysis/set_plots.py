@@ -15,6 +15,7 @@ from scipy.optimize import linprog
 from softmpc_ros.analysis.plots import literal, save_figure
 from softmpc_ros.controller import Controller
 from softmpc_ros.design import Design
+from softmpc_ros.design.invariant import HIGHS
 from softmpc_ros.design.linalg import inverse, reach
 from softmpc_ros.problem import Problem, load_problem
 from softmpc_ros.problem.arrays import Matrix, Vector
@@ -120,7 +121,7 @@ def _farthest(H: Matrix, h: Vector, directions: Matrix) -> Matrix:
     nx = directions.shape[1]
     rows = {"A_ub": H, "b_ub": h} if len(h) else {}
     results = (
-        linprog(-direction, bounds=(-_VIEW, _VIEW), method="highs", **rows)
+        linprog(-direction, bounds=(-_VIEW, _VIEW), **rows, **HIGHS)
         for direction in directions @ np.eye(nx, H.shape[1])
     )
     return np.array([result.x[:nx] for result in results if result.success]).reshape(-1, nx)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import daqp
 import numpy as np
@@ -15,6 +16,8 @@ _ROWS = 1200
 """Each row costs time at every tick, so a set that needs more is replaced by a simpler one."""
 _TOLERANCE = 1e-9
 _INFEASIBLE = -1
+HIGHS: dict[str, Any] = {"method": "highs", "options": {"presolve": False}}
+"""For SciPy's linprog, whose presolve in 1.8 calls some bounded programs unbounded."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,5 +157,5 @@ def support(rows: Matrix, G: Matrix, g: Vector) -> Vector:
 
     if not len(g):
         return np.full(len(rows), np.inf)
-    results = [linprog(-row, A_ub=G, b_ub=g, bounds=(None, None), method="highs") for row in rows]
+    results = [linprog(-row, A_ub=G, b_ub=g, bounds=(None, None), **HIGHS) for row in rows]
     return np.array([-result.fun if result.status == 0 else np.inf for result in results])

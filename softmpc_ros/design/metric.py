@@ -42,13 +42,21 @@ def needs_feedback(plant: Scaled, plant_class: PlantClass, feedback: Feedback) -
     problem, formulation = plant.problem, plant.problem.formulation
     if formulation.feedback != "auto":
         return bool(formulation.feedback)
-    if formulation.K is not None or plant_class == "unstable":
+    if formulation.K is not None:
         return True
-    if plant_class == "stable" or not (feedback.stabilisable or problem.model.linear):
+    if _nonholonomic(plant, feedback) or plant_class == "stable":
         return False
+    if plant_class == "unstable":
+        return True
     rows = plant.state_rows(problem.state_set), plant.input_rows(problem.input_set)
     interior = all((h > 1e-6 * np.linalg.norm(H, axis=1)).all() for H, h in rows)
     return not (interior and problem.tracking is None and formulation.type == "relaxed")
+
+
+def _nonholonomic(plant: Scaled, feedback: Feedback) -> bool:
+    """Like a wheeled robot, for which a constant gain has the wrong sign once it has turned."""
+    drifts = spectral_radius(plant.A) < 1 + 1e-4
+    return drifts and not feedback.stabilisable and not plant.problem.model.linear
 
 
 def covers_bound(plant: Scaled) -> bool:
@@ -89,7 +97,9 @@ def _open_loop_metric(plant: Scaled, plant_class: PlantClass, feedback: Feedback
     if plant_class == "stable":
         return lyapunov(plant.A, np.eye(plant.nx))
     P = marginal_metric(plant.A) if plant_class == "marginal" else None
-    return normalised(plant, feedback.metric if P is None else P, None)
+    if P is None:
+        P = np.eye(plant.nx) if _nonholonomic(plant, feedback) else feedback.metric
+    return normalised(plant, P, None)
 
 
 def normalised(plant: Scaled, P: Matrix, K: Matrix | None) -> Matrix:
@@ -188,7 +198,7 @@ class _Search:
         return self._checked((P, K))
 
     def _extend(self, region: Region, P: Matrix, K: Matrix | None, joint: bool) -> Pair | None:
-        """A metric for the region: the given one, another for the same gain, or both anew."""
+        """A metric for the region: the given one if it serves, else one from an SDP."""
         plant = self.plant
         worst = self.sampler.worst(region, P, K)
         at_rest = float(growth(plant.closed(K)[None], P)[0])
@@ -196,22 +206,24 @@ class _Search:
             return (P, K) if worst.factor < _limit(plant, self.plant_class, K) else None
         if worst.factor < (1 + at_rest) / 2:
             return normalised(plant, P, K), K
-        if K is None or plant.problem.formulation.K is not None:
-            best = self._solve(sdp.contraction_metric, region, P, K, worst)
-        elif not joint:
-            best = None
-        elif not sdp.can_design_gain(plant.nx):
-            best = self._solve(sdp.contraction_metric, region, P, K, worst)
-        else:
+        free_gain = K is not None and plant.problem.formulation.K is None
+        if free_gain and not joint:
+            best = None  # A certificate for part of the domain is not worth a change.
+        elif free_gain and sdp.can_design_gain(plant.nx):
             best = self._solve(sdp.metric_and_gain, region, P, K, worst)
-            if best is not None and best[1] is not None and not self._behaves(best[1], K):
-                best = None
+            best = best if best is not None and self._behaves(best[1], K) else None
+        else:
+            best = self._solve(sdp.contraction_metric, region, P, K, worst)
         if best is None and worst.factor < 1:
             best = P, K
+        if best is None and K is None:  # Too large a model for the SDP may be simply dissipative.
+            plain = np.eye(plant.nx)
+            best = (plain, None) if self.sampler.worst(region, plain, None).factor < 1 else None
         return None if best is None else (normalised(plant, *best), best[1])
 
-    def _behaves(self, new: Matrix, old: Matrix) -> bool:
+    def _behaves(self, new: Matrix | None, old: Matrix | None) -> bool:
         """A certificate is not worth a gain that returns twice as badly when it is clipped."""
+        assert new is not None and old is not None
         after, before = self.feedback.trial([new, old])
         if after > before + np.log(2) and self.passed_over is None:
             self.passed_over = self.plant.gain_out(new)

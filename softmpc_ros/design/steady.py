@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+
 import casadi
 import numpy as np
 
@@ -61,15 +63,26 @@ def steady_state(
     shares[:2] = 0.5
     starts = low + shares * (high - low)
     starts[0, :nx] = np.where(outputs.any(axis=0), wanted, starts[0, :nx])
-    for start in starts:
-        result = solver(x0=start, lbx=lower, ubx=upper, lbg=floor, ubg=0)
+    evaluate = casadi.Function("residual", [point], [constraints])
+    # A model may be singular on a bound, as an empty tank is. Then rest has to be further in.
+    for margin, start in itertools.product((0.0, 0.05), starts):
+        inset = margin * np.minimum(upper - lower, 2)
+        result = solver(x0=start, lbx=lower + inset, ubx=upper - inset, lbg=floor, ubg=0)
+        residual = evaluate(result["x"]).full().ravel()
         found = result["x"].full().ravel()
-        residual = (
-            casadi.evalf(casadi.substitute(constraints, point, casadi.SX(found))).full().ravel()
-        )
-        if (residual <= 1e-10).all() and (residual >= floor - 1e-10).all():
-            found = origin + scale * np.where(np.abs(found) < 1e-13, 0, found)
-            return np.clip(found[:nx], states.lower, states.upper), np.clip(
-                found[nx:], inputs.lower, inputs.upper
-            )
+        found = origin + scale * np.where(np.abs(found) < 1e-13, 0, found)
+        x_rest = np.clip(found[:nx], states.lower, states.upper)
+        u_rest = np.clip(found[nx:], inputs.lower, inputs.upper)
+        steady = (residual <= 1e-10).all() and (residual >= floor - 1e-10).all()
+        if steady and _smooth(problem, states, x_rest, u_rest):
+            return x_rest, u_rest
     return None
+
+
+def _smooth(problem: Problem, states: Polytope, x: Vector, u: Vector) -> bool:
+    """Whether the Jacobian is finite, and about the same a little further from the bounds."""
+    scale = problem.state_scale
+    inner = np.clip(x, states.lower + 1e-3 * scale, states.upper - 1e-3 * scale)
+    (A, B), (beside, _) = problem.model.linearise(x, u), problem.model.linearise(inner, u)
+    change = np.abs(A - beside) * scale / scale[:, None]
+    return bool(np.isfinite(B).all() and (change < 0.1).all())

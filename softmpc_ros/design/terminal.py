@@ -192,7 +192,7 @@ class TerminalDesign:
         if domain is not None:
             H_domain, h_domain = plant.state_rows(domain)
             limits.append((H_domain @ states, np.maximum(h_domain, 0)))
-        level = min(np.nanmin(h / reach(G, P), initial=np.inf) for G, h in limits)
+        level = min(np.fmin.reduce(h / reach(G, P), initial=np.inf) for G, h in limits)
         directions = np.random.default_rng(0).normal(size=(_DIRECTIONS, self.n))
         directions /= np.linalg.norm(directions, axis=1)[:, None]
         shells = np.vstack([share * directions for share in (1.0, 0.7, 0.4, 0.1)])

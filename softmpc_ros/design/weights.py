@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from softmpc_ros.design.linalg import largest, optimal_gain, ratio, symmetric
+from softmpc_ros.design.linalg import largest, optimal_gain, power_sum, ratio, symmetric
 from softmpc_ros.design.scaled import Scaled
 from softmpc_ros.problem.arrays import Matrix, Vector
 
@@ -26,6 +26,12 @@ def curvature(plant: Scaled, terminal_cost: Matrix | None = None) -> Matrix:
     for _ in range(problem.horizon):
         K = optimal_gain(plant.A, plant.B, R, V)
         V = symmetric(plant.Q + K.T @ R @ K + plant.closed(K).T @ V @ plant.closed(K))
+    if terminal_cost is not None:
+        # Near the edge of the feasible set the inputs are on their bounds, and the cost is steeper.
+        power = np.linalg.matrix_power(plant.A, problem.horizon)
+        steep = power_sum(plant.A, plant.Q, problem.horizon) + power.T @ terminal_cost @ power
+        if np.isfinite(steep).all() and steep.any():
+            V = (V + steep * min(1.0, 10 * largest(V) / largest(steep))) / 2
     if problem.tracking is not None:
         outputs = problem.tracking.C * plant.dx
         V = V + outputs.T @ problem.tracking.weight @ outputs / 10

@@ -1,5 +1,8 @@
 """Classification, the metric P, the feedback kappa and the implicit penalty's horizon."""
 
+import json
+import re
+
 import numpy as np
 import pytest
 from scipy.linalg import block_diag, solve_discrete_lyapunov
@@ -129,6 +132,26 @@ def test_metric_and_gain_are_found_together_where_the_linearisations_gain_is_too
     assert worst_growth(problem, result, -3, 3) <= result.rho < 1
 
 
+def test_a_gain_that_was_passed_over_can_be_asked_for():
+    def plant(**changes):
+        equations = {"x0": "x1", "x1": "(1 - x0^2)*x1 - x0 + u0"}
+        return nonlinear(equations, states=2, inputs=3, **changes)
+
+    offered = re.search(r"formulation.K: (\[.*\])", design(plant()).warnings[-1])
+    problem = plant(formulation__K=json.loads(offered[1]))
+    result = design(problem)
+    assert result.warnings == ()
+    assert worst_growth(problem, result, -2, 2) < 1
+
+
+def test_a_cart_pole_does_not_cling_to_the_bound_that_it_crossed():
+    problem = load_problem("cart_pole", {"solver.compile": False})
+    x = final_state(
+        problem, [1.5 * problem.state_set.upper[0], 0, 0, 0], round(6 / problem.sample_time)
+    )
+    assert np.abs(x).max() < 0.05
+
+
 @pytest.mark.parametrize("kind", ["relaxed", "implicit"])
 def test_a_hanging_pendulum_gets_feedback_and_is_told(kind):
     equations = {"x0": "x1", "x1": "-9.81*sin(x0) - 0.1*x1 + u0"}
@@ -185,6 +208,15 @@ def test_a_mode_that_no_input_reaches():
     assert abs(final_state(plant(1), [0, 2], 50)[1]) < 1e-6
     with pytest.raises(DesignError, match="No input reaches an unstable mode of x0,"):
         design(plant(1.2))
+
+
+def test_a_unicycle_gets_no_constant_gain_and_reaches_its_target():
+    equations = {"x0": "u0*cos(x2)", "x1": "u0*sin(x2)", "x2": "u1"}
+    tracking = {"outputs": ["x0", "x1"], "target": [1, 1]}
+    problem = nonlinear(equations, [3, 3, None], names=["u0", "u1"], tracking=tracking)
+    result = design(problem)
+    assert result.K is None and "no input reaches a mode of x" in result.warnings[0]
+    assert final_state(problem, [4, 4, 1], 120)[:2] == pytest.approx([1, 1], abs=0.01)
 
 
 def test_a_linear_implicit_penalty_is_the_sum_over_m_steps():

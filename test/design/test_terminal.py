@@ -7,6 +7,7 @@ from scipy.optimize import linprog
 
 from softmpc_ros import load_problem
 from softmpc_ros.design import design
+from softmpc_ros.design.invariant import HIGHS
 from softmpc_ros.errors import DesignError
 from support.plants import DOUBLE_INTEGRATOR, linear, nonlinear, random_plant, rotation
 
@@ -15,7 +16,7 @@ SLOW_BESIDE_FAST = block_diag(rotation(1e-3, 1 - 1e-4), rotation(1, 0.5)), [[0],
 
 
 def maximise(row, H, h):
-    result = linprog(-row, A_ub=H, b_ub=h, bounds=(None, None), method="highs")
+    result = linprog(-row, A_ub=H, b_ub=h, bounds=(None, None), **HIGHS)
     return result.x if result.status == 0 else None
 
 

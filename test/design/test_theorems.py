@@ -5,6 +5,7 @@ wrong P or a wrong plan and see it fail.
 """
 
 import functools
+import itertools
 
 import numpy as np
 import pytest
@@ -120,6 +121,18 @@ def check_decrease(controller, rho, seed):
             bound += 1e-9 * step.v_slack
 
 
+def check_implicit(controller, seed):
+    """Theorem 4: the same decrease without disturbances, and the reported bound with them."""
+    problem, rng = controller.problem, np.random.default_rng(seed)
+    for size in (1, 1e3, 1e6):
+        run = [step for step, _ in closed_loop(controller, size * problem.state_scale, 0, rng, 15)]
+        for step, following in itertools.pairwise(run):
+            fall = stage_cost(problem, step.x_bar, step.inputs[0])
+            at_most(following.v_slack, step.v_slack - fall, slack=1e-8)
+        for step, _ in closed_loop(controller, problem.state_scale, size, rng, 10):
+            at_most(step.v_slack, step.v_bound, slack=1e-8)
+
+
 def check_violation(controller, kind, seed):
     """Theorem 2, with its printed constants and with the sharper sum from its proof."""
     problem, design, rng = controller.problem, controller.design, np.random.default_rng(seed)
@@ -217,15 +230,8 @@ class TestEveryClass:
         check_tube(Controller(problem), problem.formulation.disturbance_bound, seed)
 
     def test_the_implicit_penalty_decreases_too(self, kind, seed):
-        controller, rng = built(kind, seed, "implicit"), np.random.default_rng(seed)
-        assert controller.design.rho < 1
-        scale = controller.problem.state_scale
-        for size in (1, 1e3, 1e6):
-            run = [s for s, _ in closed_loop(controller, size * scale, 0, rng, steps=15)]
-            for step, following in zip(run, run[1:], strict=False):
-                fall = stage_cost(controller.problem, step.x_bar, step.inputs[0])
-                at_most(following.v_slack, step.v_slack - fall, slack=1e-8)
-            assert all(step.bound_kept for step, _ in closed_loop(controller, scale, size, rng, 10))
+        assert built(kind, seed, "implicit").design.rho < 1
+        check_implicit(built(kind, seed, "implicit"), seed)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -268,6 +274,10 @@ class TestTheChecksCanFail:
         assert "formulation.P does not contract" in controller.design.warnings[0]
         with pytest.raises(Broken):
             check_decrease(controller, 1.0, 0)
+
+    def test_implicit_decrease_with_a_wrong_plan(self, kind):
+        with pytest.raises(Broken):
+            check_implicit(WrongPlan(built(kind, 0, "implicit")), 0)
 
     def test_recovery_with_a_wrong_plan(self, kind):
         with pytest.raises(Broken):

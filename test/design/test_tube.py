@@ -86,6 +86,14 @@ def test_rest_is_the_admissible_steady_state_closest_to_the_target(target, close
     assert not problem.input_set.excess(result.u_rest).any()
 
 
+def test_a_target_at_which_the_model_is_singular_gives_a_rest_beside_it():
+    tracking = {"outputs": ["x0"], "target": [0]}
+    problem = nonlinear({"x0": "u0 - 0.5*sqrt(x0)"}, (0, 2), (0, 1), tracking=tracking)
+    result = design(problem)
+    assert 0 < result.x_rest[0] < 0.11 and result.plant_class == "stable"
+    assert result.u_rest == pytest.approx(0.5 * np.sqrt(result.x_rest))
+
+
 def test_constraints_without_a_steady_state_are_refused():
     problem = linear([[-1]], [[1]], states=(2, 3), tracking={"outputs": ["x0"], "target": [2]})
     with pytest.raises(DesignError, match="No steady state"):

@@ -120,7 +120,7 @@ class Program:
     def cost_tolerance(self, cost: float) -> float:
         """How far the costs of two plans can differ when the plans agree within tolerance."""
         spread = 2 * self.sensitivity * np.sqrt(max(cost, 0.0))
-        return float(FEASIBILITY_TOLERANCE * (self.cost_scale + spread))
+        return float(FEASIBILITY_TOLERANCE * (self.cost_scale + spread) + 1e-12 * cost)
 
     @cached_property
     def dependence(self) -> sp.csr_matrix:

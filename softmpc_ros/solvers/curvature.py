@@ -14,7 +14,7 @@ from softmpc_ros.problem.arrays import Matrix, Vector
 
 
 class Blocks(NamedTuple):
-    """The terms `dz[at[j]]' weight[j] dz[at[j]] / 2`, each positive semidefinite."""
+    """The terms `dz[at[j]]' weight[j] dz[at[j]] / 2`."""
 
     at: Indices
     weight: Matrix
@@ -38,7 +38,7 @@ def _column(length: int) -> ca.Sparsity:
 
 
 class ModelCurvature:
-    """Each link's Hessian, weighted by its multipliers, with the negative part dropped."""
+    """Each link's Hessian, weighted by its multipliers."""
 
     def __init__(self, program: Program, links: Links) -> None:
         count, width = links.arguments.shape
@@ -54,14 +54,19 @@ class ModelCurvature:
         scale = program.scale[links.arguments]
         self._units = scale[:, :, None] * scale[:, None, :]
 
-    def blocks(self, z: Vector, force: Vector) -> Blocks:
-        """`force` is the gradient of the Lagrangian without the terms of the definitions."""
+    def blocks(self, z: Vector, force: Vector) -> tuple[Blocks, Blocks]:
+        """The convex part and the concave part.
+
+        `force` is the gradient of the Lagrangian without the terms of the definitions.
+        """
         self._kernel.inputs[0][:], self._kernel.inputs[1][:] = z, force
         self._kernel.run()
         hessians = self._hessians * self._units
-        values, vectors = np.linalg.eigh(np.where(np.isfinite(hessians), hessians, 0.0))
+        hessians[~np.isfinite(hessians)] = 0.0
+        values, vectors = np.linalg.eigh(hessians)
         convex = (vectors * np.maximum(values, 0.0)[:, None, :]) @ vectors.transpose(0, 2, 1)
-        return Blocks(self._at, convex / self._units)
+        concave = hessians - convex
+        return Blocks(self._at, convex / self._units), Blocks(self._at, concave / self._units)
 
 
 class Ball:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import suppress
 from math import inf
 from time import perf_counter
 
 from softmpc_ros.formulations import Program
 from softmpc_ros.formulations.evaluation import Evaluator
+from softmpc_ros.formulations.program import FEASIBILITY_TOLERANCE
 from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.solvers.base import Answer, Outcome
 from softmpc_ros.solvers.curvature import Ball, Blocks, ModelCurvature
@@ -18,6 +20,8 @@ OPTIONS = {"tolerance": 2e-6, "max_iterations": 50}
 
 _BOLD_STEPS = 4
 """Full Gauss-Newton steps taken on trust. From a shifted plan they nearly always suffice."""
+
+_ROUNDING = 1 + 1e-12
 
 
 class SubproblemError(Exception):
@@ -39,6 +43,13 @@ class Subproblem(ABC):
         """A quicker `solve` for a point near the last one, with no blocks, if there is one."""
         return None
 
+    def newton(self, z: Vector, blocks: Blocks, radius: float) -> tuple[Vector, float] | None:
+        """After `solve`: its solution improved along the active constraints, if there is a way.
+
+        `blocks` join the Hessian and may be concave.
+        """
+        return None
+
     @abstractmethod
     def multipliers(self) -> Vector:
         """Of the layout's rows, then of the balls; positive at an upper bound."""
@@ -49,16 +60,18 @@ class Subproblem(ABC):
 
 
 class Iteration:
-    """Gauss-Newton steps while they shrink; otherwise the model's curvature and a line search.
+    """Full Gauss-Newton steps while they shrink; after that, careful ones.
 
-    A step that is much shorter than every earlier one is taken whole, so those steps converge by
-    themselves. Any other must lower the cost plus a multiple of the violation.
+    A careful step puts the convex part of the model's curvature into the subproblem, and then tries
+    a Newton step with all of it along the active constraints. It must lower an exact penalty
+    function, unless it is much shorter than every earlier step: such steps converge by themselves.
     """
 
     def __init__(
         self, program: Program, subproblem: Subproblem, tolerance: float, max_iterations: int
     ) -> None:
-        self._subproblem, self._tolerance, self._limit = subproblem, tolerance, max_iterations
+        self._program, self._subproblem = program, subproblem
+        self._tolerance, self._limit = tolerance, max_iterations
         self.evaluator = Evaluator(program)
         self._curvature = ModelCurvature(program, program.links) if program.links else None
         self._balls = [Ball(at) for at in program.balls]
@@ -68,18 +81,12 @@ class Iteration:
 
     def solve(self, start: Vector, stop: float) -> Answer:
         self._start, self._count = start, 0
-        self._begin(careful=False)
+        self._begin(again=False)
         if self._balls:
             gradient = self._gradient @ start
             for ball in self._balls:
                 ball.multiplier = max(ball.multiplier, -gradient[ball.at] @ start[ball.at])
         return self.resume(stop)
-
-    def _begin(self, careful: bool) -> None:
-        self._z, self._careful = self._start, careful
-        self._last = self._shortest = inf
-        self._price = 0.0
-        self._blocks: list[Blocks] = []
 
     def resume(self, stop: float) -> Answer:
         """Iterate while another iteration is expected to end before `stop`.
@@ -90,13 +97,15 @@ class Iteration:
         while self._count < self._limit:
             self._count += 1
             try:
-                if self._iterate():
+                if self._careful_step() if self._careful else self._bold_step():
+                    if self._count > _BOLD_STEPS:
+                        self._check_descent()
                     return Answer(self._z, Outcome.SOLVED, "solved", self._count)
             except SubproblemError as error:
-                if self._careful:
+                if self._again:
                     return Answer(None, Outcome.FAILED, str(error), self._count)
                 self.reset()
-                self._begin(careful=True)
+                self._begin(again=True)
             before, now = now, perf_counter()
             if 2 * now - before > stop and self._count > 1:
                 return Answer(self._z.copy(), Outcome.LATE, "time limit", self._count)
@@ -107,43 +116,69 @@ class Iteration:
         for ball in self._balls:
             ball.multiplier = 0.0
 
-    def _iterate(self) -> bool:
-        """One step; True if it reached the solution."""
-        z = self._z
-        new, size, settled = self._follow(z) or self._solve(z)
+    def _begin(self, again: bool) -> None:
+        """A second attempt is careful from its first step."""
+        self._z, self._again, self._careful = self._start, again, again
+        self._last = self._shortest = inf
+        self._price, self._radius = 0.0, 0.3
 
-        # What is left after this step is about its size times the rate of convergence.
-        # The first two steps understate that rate.
-        rate = size / self._last if size < self._last < inf else 1.0
-        if settled and size * min(rate + 0.05, 1.0) <= self._tolerance * max(1 - rate, 0.1):
+    def _bold_step(self) -> bool:
+        """True if it reached the solution."""
+        self._z, size, settled = self._follow(self._z) or self._solve(self._z, [])
+        self._careful = self._count >= _BOLD_STEPS and size > 0.5 * self._last
+        return self._converged(size) and settled
+
+    def _careful_step(self) -> bool:
+        z, blocks, concave = self._z, [], None
+        if self._curvature is not None and self._last < inf:
+            convex, concave = self._curvature.blocks(z, self._force(z))
+            blocks = [convex]
+        new, size, settled = self._solve(z, blocks)
+        newton = None if concave is None else self._subproblem.newton(z, concave, self._radius)
+        converged = self._converged(newton[1] if newton else size) or size < self._tolerance / 10
+        if converged and settled:
             self._z = new
             return True
 
-        shrinking = size < 0.5 * self._shortest
-        self._careful = self._careful or (self._count > _BOLD_STEPS and not shrinking)
-        if self._careful:
-            if self._curvature is not None:
-                self._blocks = [self._curvature.blocks(z, self._force(new))]
-            new = self._search(z, new, trusted=shrinking and self._shortest < inf)
-        self._z, self._last = new, size
-        if size < self._shortest:
-            self._shortest = size
+        trusted = size < 0.5 * self._shortest < inf
+        self._shortest = min(size, self._shortest)
+        cost, violation = self.evaluator.merit(z)
+        # The linearised violation is zero at `new`, so at this price the step leads downhill.
+        promised = self.evaluator.cost(new) - cost
+        if violation > 1e-9:
+            self._price = max(self._price, 2 * promised / violation)
+        merit, promised = self._merit(z), min(promised - self._price * violation, 0.0)
+        if newton is None or not self._try_newton(*newton, blocks, merit):
+            self._z = self._search(z, new, inf if trusted else merit, promised)
         return False
 
+    def _converged(self, size: float) -> bool:
+        """The error is about the step times the rate of convergence, understated early on."""
+        rate = size / self._last if size < self._last < inf else 1.0
+        self._last = size
+        return size * min(rate + 0.05, 1.0) <= self._tolerance * max(1 - rate, 0.1)
+
+    def _check_descent(self) -> None:
+        """Steps taken on trust can end in a local minimum that is worse than a feasible start."""
+        cost, violation = self.evaluator.measure(self._start)
+        worse = self.evaluator.cost(self._z) > cost + self._program.cost_tolerance(cost)
+        if worse and violation <= FEASIBILITY_TOLERANCE:
+            raise SubproblemError("it found a worse local minimum")
+
     def _follow(self, z: Vector) -> tuple[Vector, float, bool] | None:
-        """The quick solution, where plain Gauss-Newton goes on and no ball is touched."""
+        """The quick solution, after a first step and while no ball is touched."""
         balls = self._balls
-        if self._last == inf or self._blocks or (balls and any(b.multiplier for b in balls)):
+        if self._last == inf or (balls and any(ball.multiplier for ball in balls)):
             return None
         found = self._subproblem.follow(z)
         if found is None or (balls and not all(ball.holds(found[0]) for ball in balls)):
             return None
         return *found, True
 
-    def _solve(self, z: Vector) -> tuple[Vector, float, bool]:
+    def _solve(self, z: Vector, blocks: list[Blocks]) -> tuple[Vector, float, bool]:
         """The subproblem's solution, its distance, and whether the balls' curvature was right."""
         balls, settled = self._balls, True
-        blocks = self._blocks + [block for ball in balls for block in ball.linearise(z)]
+        blocks = blocks + [block for ball in balls for block in ball.linearise(z)]
         new, size = self._subproblem.solve(z, blocks, balls)
         for row, ball in enumerate(balls, -len(balls)):
             settled &= ball.update(new, self._subproblem.multipliers()[row])
@@ -156,23 +191,25 @@ class Iteration:
             force[ball.at] += ball.multiplier * ball.normal
         return force
 
-    def _search(self, z: Vector, new: Vector, trusted: bool) -> Vector:
-        """Halve the step to `new` until the exact penalty function falls."""
+    def _merit(self, z: Vector) -> float:
         cost, violation = self.evaluator.merit(z)
-        trial_cost, trial_violation = self.evaluator.merit(new)
-        if trusted and trial_violation < inf:
-            return new
-        # The cost is quadratic and the linearised violation is zero at `new`.
-        if violation > 1e-9:
-            self._price = max(self._price, 2 * (trial_cost - cost) / violation)
-        merit = cost + self._price * violation
-        promised = min(trial_cost - merit, 0.0)
-        share, trial = 1.0, new
-        while share > 1e-4:
-            gain = trial_cost + self._price * trial_violation - merit
-            if gain <= 1e-4 * share * promised + 1e-13 * merit:
-                return trial
-            share /= 2
+        return cost + self._price * violation
+
+    def _try_newton(self, z: Vector, size: float, blocks: list[Blocks], merit: float) -> bool:
+        """Judge a Newton step after one more subproblem has brought it back to the constraints."""
+        with suppress(SubproblemError):
+            corrected = self._solve(z, blocks)[0]
+            if self._merit(corrected) <= merit * _ROUNDING:
+                self._z, self._radius = corrected, min(2 * self._radius, 1.0)
+                return True
+        self._radius = max(min(self._radius, size) / 4, 100 * self._tolerance)
+        return False
+
+    def _search(self, z: Vector, new: Vector, merit: float, promised: float) -> Vector:
+        """Halve the step to `new` until the penalty function falls."""
+        for halvings in range(14):
+            share = 0.5**halvings
             trial = z + share * (new - z)
-            trial_cost, trial_violation = self.evaluator.merit(trial)
+            if self._merit(trial) < merit * _ROUNDING + 1e-4 * share * promised:
+                return trial
         raise SubproblemError("the line search found no descent")

@@ -7,6 +7,7 @@ from math import inf
 
 import daqp
 import numpy as np
+from scipy.linalg import null_space
 
 from softmpc_ros.errors import SolverError
 from softmpc_ros.formulations import Program
@@ -50,11 +51,28 @@ class CondensedSubproblem(Subproblem):
         if flag < 0:
             self.reset()
             raise SubproblemError(f"a subproblem failed: {describe(flag)}")
-        self._qp.multipliers[:] = info["lam"]
+        self._qp.multipliers[:], self._solution = info["lam"], c
         return self._qp.expand(c)
 
     def follow(self, z: Vector) -> tuple[Vector, float] | None:
         return self._qp.follow(z)
+
+    def newton(self, z: Vector, blocks: Blocks, radius: float) -> tuple[Vector, float] | None:
+        qp, c = self._qp, self._solution
+        self._add(z, [blocks], ())
+        rows = np.vstack([np.eye(len(c)), qp.A])
+        held = (qp.multipliers != 0) | self._equal
+        basis = null_space(rows[held], rcond=1e-10) if held.any() else rows[: len(c)]
+        if not basis.size:
+            return None
+        values, vectors = np.linalg.eigh(basis.T @ qp.H @ basis)
+        directions = basis @ vectors
+        slope = (qp.gradient + qp.H @ c) @ directions
+        # Downhill where the curvature is negative, and within the radius along each direction.
+        step = -directions @ (slope / np.maximum(np.abs(values), np.abs(slope) / radius + 1e-12))
+        at, change = rows[~held] @ c, rows[~held] @ step
+        room = np.where(change > 0, qp.upper[~held] - at, at - qp.lower[~held]) + 1e-9
+        return qp.expand(c + step / np.max(np.abs(change) / np.maximum(room, 1e-9), initial=1.0))
 
     def _add(self, z: Vector, blocks: Sequence[Blocks], balls: Sequence[Ball]) -> None:
         qp = self._qp

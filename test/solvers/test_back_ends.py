@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from softmpc_ros import Controller, SoftMpcError, Status, load_problem
+from softmpc_ros.simulation import closed_loop
 from softmpc_ros.solvers import BUILT_IN, available
 from support import faulty
-from support.plants import linear, random_plant
+from support.plants import linear, nonlinear, random_plant
 
 NONLINEAR = ("sqp", "piqp", "ipopt")
 
@@ -94,6 +95,21 @@ def test_large_jumps_are_solved_to_optimality(weight):
     steps = [controller.step(x) for x in np.random.default_rng(1).uniform(0, 2.5, (300, 4))]
     assert all(step.status is Status.OPTIMAL for step in steps)
     assert sum(step.solver_status == "sqp: solved" for step in steps) > 285
+
+
+def test_a_wheeled_robot_seldom_needs_ipopt():
+    problem = nonlinear(
+        {"x": "v*cos(yaw)", "y": "v*sin(yaw)", "yaw": "w"},
+        states=[3, 3, None],
+        inputs=[0.5, 1.5],
+        names=("v", "w"),
+        horizon=20,
+        tracking={"outputs": ["x", "y", "yaw"], "target": [1, 0.5, 1], "weight": 100},
+        simulation={"x0": [-1, -1, 0], "disturbance": {"profile": "gaussian", "size": 1e-3}},
+    )
+    steps = list(closed_loop(Controller(problem), steps=100))
+    assert sum(step.solver_status == "sqp: solved" for step in steps) > 95
+    np.testing.assert_allclose(steps[-1].x, [1, 0.5, 1], atol=0.1)
 
 
 def test_ipopt_stands_behind_sqp():

@@ -1,11 +1,12 @@
 """Controller and plant on two hosts: network namespaces with one link and no other route."""
 
-import ctypes
 import os
 import shutil
 import subprocess
+import sys
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -40,40 +41,28 @@ def ip(*words, text=None):
     return subprocess.check_output(["ip", *words], input=text, text=True)
 
 
-@contextmanager
-def two_hosts():
+@pytest.fixture
+def hosts():
     if not (shutil.which("ip") and shutil.which("nft")):
         pytest.skip("needs the programs ip and nft (Debian: iproute2, nftables)")
-    hosts = [f"softmpc-{os.getpid()}-{side}" for side in ("plant", "controller")]
+    names = [f"softmpc-{os.getpid()}-{side}" for side in ("plant", "controller")]
     with ExitStack() as stack:
-        for host in hosts:
+        for host in names:
             made = subprocess.run(["ip", "netns", "add", host], capture_output=True, text=True)
             if made.returncode:
                 pytest.skip(f"no right to make network namespaces: {made.stderr.strip()}")
             stack.callback(ip, "netns", "delete", host)
-        ip("-n", hosts[0], "link", "add", "wire", "type", "veth", "peer", "wire", "netns", hosts[1])
-        for number, host in enumerate(hosts, start=1):
+        ip("-n", names[0], "link", "add", "wire", "type", "veth", "peer", "wire", "netns", names[1])
+        for number, host in enumerate(names, start=1):
             ip("-n", host, "address", "add", f"192.0.2.{number}/24", "dev", "wire")
             ip("-n", host, "link", "set", "lo", "up")
             ip("-n", host, "link", "set", "wire", "up")
             ip("-n", host, "route", "add", "224.0.0.0/4", "dev", "wire")  # for discovery
         # Fast DDS lists the interfaces once, and the kernel reports a carrier up to 1 s late.
-        for host in hosts:
+        for host in names:
             while "state UP" not in ip("-n", host, "link", "show", "wire"):
                 time.sleep(0.05)
-        yield hosts
-
-
-@contextmanager
-def inside(host):
-    """Move this thread, and the threads and processes that it starts, to the host."""
-    libc = ctypes.CDLL(None, use_errno=True)
-    with open("/proc/thread-self/ns/net") as home, open(f"/run/netns/{host}") as there:
-        assert libc.setns(there.fileno(), 0) == 0, os.strerror(ctypes.get_errno())
-        try:
-            yield
-        finally:
-            assert libc.setns(home.fileno(), 0) == 0, os.strerror(ctypes.get_errno())
+        yield names
 
 
 class Network:
@@ -89,8 +78,9 @@ class Network:
         self._kicks = ros.publisher(Disturbance, "disturbance")
 
     def start_controller(self):
-        with inside(self._hosts[1]):
-            return self.ros.controller(self._problem)
+        command = [sys.executable, "-m", "softmpc_ros.nodes.controller", "--ros-args"]
+        command += self.ros.arguments({"problem": self._problem, "autostart": True})
+        return self.ros.spawn(["ip", "netns", "exec", self._hosts[1], *command])
 
     def lose(self, percent):
         """Drop this share of the packets, in both directions."""
@@ -131,23 +121,7 @@ class Network:
         return [np.linalg.norm(state.x) for state in self.states[-50:]]
 
 
-@pytest.fixture
-def network(tmp_path, monkeypatch):
-    for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY"):
-        monkeypatch.delenv(name, raising=False)
-    monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "SUBNET")
-    monkeypatch.setenv("FASTDDS_BUILTIN_TRANSPORTS", "UDPv4")  # shared memory would skip the link
-    monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path))
-    with two_hosts() as hosts, inside(hosts[0]), ExitStack() as stack:
-        context = rclpy.Context()
-        context.init(args=[])
-        stack.callback(context.try_shutdown)
-        ros = Ros(tmp_path, context)
-        stack.callback(ros.close)
-        yield Network(ros, hosts)
-
-
-def test_the_loop_recovers_from_packet_loss_a_partition_and_a_killed_controller(network):
+def scenario(network):
     controller = network.start_controller()
     network.settle("on a good link")
 
@@ -171,3 +145,24 @@ def test_the_loop_recovers_from_packet_loss_a_partition_and_a_killed_controller(
     inputs = np.array([message.u for message in network.inputs])
     assert len(inputs) > 200
     assert np.all(np.abs(inputs) <= LIMIT)  # false for NaN too
+
+
+def test_the_loop_recovers_from_packet_loss_a_partition_and_a_killed_controller(hosts, tmp_path):
+    remote = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY")
+    environment = {name: value for name, value in os.environ.items() if name not in remote} | {
+        "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",
+        "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4",  # shared memory would skip the link
+        "ROS_LOG_DIR": str(tmp_path),
+        "PYTHONPATH": os.pathsep.join(sys.path),
+    }
+    # Fast DDS remembers a process's first network, so the scenario needs a process of its own.
+    command = ["ip", "netns", "exec", hosts[0], sys.executable, __file__, tmp_path, *hosts]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=500)
+    assert done.returncode == 0, done.stderr
+
+
+if __name__ == "__main__":
+    rclpy.init(args=[])
+    with closing(Ros(Path(sys.argv[1]), rclpy.get_default_context())) as running:
+        scenario(Network(running, sys.argv[2:]))
+    rclpy.shutdown()

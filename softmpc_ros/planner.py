@@ -36,13 +36,12 @@ class Planner:
 
     def __init__(self, formulation: Formulation) -> None:
         program = formulation.program
-        self._formulation, self._given = formulation, program.parameters
+        self._formulation, self._program, self._given = formulation, program, program.parameters
         self.evaluator = Evaluator(program)
         backends = create(program, formulation.problem.solver)
         self._lanes = [_Lane(name, backend) for name, backend in backends.items()]
         self.name, self.note = self._lanes[0].name, self._lanes[0].backend.note
         self._check = None if formulation.always_feasible else FeasibilityCheck(program)
-        self._program = program
         self._tick = 0
 
     def improve(self, candidate: Vector, feasible: bool, stop: float) -> Plan:
@@ -75,10 +74,10 @@ class Planner:
 
     def _consult(self, lane: _Lane, plan: Plan, stop: float) -> None:
         try:
-            candidate = plan.z
             answer = self._ask(lane, plan, stop)
+            candidate = plan.z
             fault = self._judge(answer, plan)
-            lane.used = plan.z is not candidate
+            lane.used |= plan.z is not candidate
         except Exception as error:
             lane.unfinished = None
             answer = Answer(None, Outcome.FAILED, f"raised {error!r}")
@@ -99,40 +98,38 @@ class Planner:
 
     def _ask(self, lane: _Lane, plan: Plan, stop: float) -> Answer:
         """Finish what an earlier tick began, then solve for this one if there is time."""
-        current = lane.unfinished is not None and np.array_equal(
-            lane.unfinished, plan.z[: self._given]
-        )
-        if lane.used and not current:
-            lane.unfinished = None
         if lane.unfinished is not None:
-            answer = lane.backend.resume(stop)
-            if answer.outcome is not Outcome.LATE:
-                lane.unfinished = None
-            if current:
-                return answer
-            self._salvage(answer, self._tick - lane.begun, plan)
-            if answer.outcome is Outcome.FAILED:
-                lane.backend.reset()
-            if lane.unfinished is not None or perf_counter() > stop:
-                return Answer(None, Outcome.LATE, "time limit", answer.iterations)
+            current = np.array_equal(lane.unfinished, plan.z[: self._given])
+            if current or not lane.used:
+                answer = lane.backend.resume(stop)
+                if answer.outcome is not Outcome.LATE:
+                    lane.unfinished = None
+                if current:
+                    return answer
+                self._salvage(lane, answer, plan)
+                if lane.unfinished is not None or perf_counter() > stop:
+                    return Answer(None, Outcome.LATE, "time limit", answer.iterations)
+        lane.unfinished, lane.used = None, False
         answer = lane.backend.solve(plan.z, stop)
         if answer.outcome is Outcome.LATE:
             lane.unfinished, lane.begun = plan.z[: self._given].copy(), self._tick
         return answer
 
-    def _salvage(self, answer: Answer, age: int, plan: Plan) -> None:
+    def _salvage(self, lane: _Lane, answer: Answer, plan: Plan) -> None:
         """A plan for an earlier measurement is feasible for this one too, shifted or not."""
+        if answer.outcome is Outcome.FAILED:
+            lane.backend.reset()
         if answer.z is None:
             return
-        shifted = answer.z
-        for _ in range(min(age, self._formulation.problem.horizon)):
+        shifted = unshifted = np.array(answer.z, dtype=float)
+        for _ in range(min(self._tick - lane.begun, self._formulation.problem.horizon)):
             shifted = self._formulation.shift(shifted)
-        for z in (shifted, answer.z):
+        for z in (shifted, unshifted):
             z[: self._given] = plan.z[: self._given]
             self._formulation.complete(z)
             cost, violation = self.evaluator.measure(z)
             if violation <= FEASIBILITY_TOLERANCE and cost < plan.cost:
-                plan.z, plan.cost = z, cost
+                plan.z, plan.cost, lane.used = z, cost, True
 
     def _judge(self, answer: Answer, plan: Plan) -> str | None:
         """Put the answer into `plan` if it is sound. Returns why it is not the optimum."""

@@ -21,7 +21,7 @@ class Outcome(Enum):
 
 
 class Answer(NamedTuple):
-    """What a back end claims. The controller checks `z` itself and may keep or change it."""
+    """What a back end claims. The controller checks a copy of `z` itself."""
 
     z: Vector | None
     outcome: Outcome
@@ -67,6 +67,11 @@ class Backend(ABC):
 
     def close(self) -> None:  # noqa: B027
         """Free what garbage collection would not."""
+
+
+def is_small(program: Program) -> bool:
+    """Whether the work between two looks at the clock takes well under a millisecond."""
+    return len(program.free) * program.size < 20_000
 
 
 def require_quadratic(program: Program, name: str) -> None:

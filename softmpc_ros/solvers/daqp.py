@@ -17,7 +17,14 @@ from numpy.typing import NDArray
 from softmpc_ros.formulations import Program
 from softmpc_ros.problem.arrays import Matrix, Vector
 from softmpc_ros.problem.spec import SolverSpec
-from softmpc_ros.solvers.base import Answer, Backend, Outcome, merge_options, require_quadratic
+from softmpc_ros.solvers.base import (
+    Answer,
+    Backend,
+    Outcome,
+    is_small,
+    merge_options,
+    require_quadratic,
+)
 from softmpc_ros.solvers.layout import CondensedQp
 
 _EQUALITY = 5
@@ -51,14 +58,13 @@ class Daqp(Backend):
     """One workspace for the condensed QP. A step updates only what the parameters change."""
 
     backup = "piqp"
-    interruptible = True
 
     def __init__(self, program: Program, settings: SolverSpec) -> None:
         require_quadratic(program, "daqp")
         super().__init__(program, settings)
         defaults = {**daqp.Model().settings, "primal_tol": 1e-10}
         self._settings = merge_options("daqp", defaults, settings.options)
-        self._qp = CondensedQp(program)
+        self._qp, self.interruptible = CondensedQp(program), is_small(program)
         self._model: daqp.Model | None = None
         self._limited = False
         self.solve(program.origin, inf)

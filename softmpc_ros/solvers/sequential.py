@@ -108,8 +108,8 @@ class Iteration:
                 self._begin(again=True)
             before, now = now, perf_counter()
             if 2 * now - before > stop and self._count > 1:
-                return Answer(self._z.copy(), Outcome.LATE, "time limit", self._count)
-        return Answer(self._z.copy(), Outcome.FAILED, "iteration limit", self._count)
+                return Answer(self._z, Outcome.LATE, "time limit", self._count)
+        return Answer(self._z, Outcome.FAILED, "iteration limit", self._count)
 
     def reset(self) -> None:
         self._subproblem.reset()

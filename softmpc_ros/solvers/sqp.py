@@ -13,16 +13,13 @@ from softmpc_ros.errors import SolverError
 from softmpc_ros.formulations import Program
 from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.problem.spec import SolverSpec
-from softmpc_ros.solvers.base import Answer, Backend, Outcome, merge_options
+from softmpc_ros.solvers.base import Answer, Backend, Outcome, is_small, merge_options
 from softmpc_ros.solvers.compiler import CompilerError
 from softmpc_ros.solvers.condensing import CompiledCondenser, Condenser, InterpretedCondenser
 from softmpc_ros.solvers.curvature import Ball, Blocks
 from softmpc_ros.solvers.daqp import describe, workspace
 from softmpc_ros.solvers.layout import Condensed
 from softmpc_ros.solvers.sequential import OPTIONS, Iteration, Subproblem, SubproblemError
-
-_BRIEF = 20_000
-"""Below this product of free and all entries, two iterations take well under a millisecond."""
 
 
 class CondensedSubproblem(Subproblem):
@@ -102,7 +99,7 @@ class Sqp(Backend):
         layout = Condensed(program)
         subproblem = CondensedSubproblem(layout, self._condenser(layout, settings))
         self._iteration = Iteration(program, subproblem, **options)
-        self.interruptible = len(program.free) * program.size < _BRIEF
+        self.interruptible = is_small(program)
         # The first step has no plan to start from and the same deadline as any other.
         self._rest, self._rehearsed = program.origin[program.parameters :], None
         answer = self._iteration.solve(np.append(program.expected, self._rest), inf)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from softmpc_ros import Controller, Status, load_problem
-from softmpc_ros.simulation import closed_loop
+from softmpc_ros.simulation import Plant, closed_loop
 from support.faulty import Stalling
 
 pytestmark = pytest.mark.usefixtures("faulty_back_ends")
@@ -86,20 +86,28 @@ def test_a_baseline_tells_no_solution_from_a_failed_solver(name, kind, feasible,
 
 def test_a_stalled_back_end_misses_the_deadline_and_its_work_is_used_later():
     problem = load_problem("four_tank", {"solver": {"name": "stalling", "deadline": 0.001}})
-    controller, x = Controller(problem), problem.simulation.x0
-    Stalling.gate.clear()
-    try:
-        late = [controller.step(x) for _ in range(3)]
-    finally:
-        Stalling.gate.set()
-    assert all(step.deadline_missed and step.status is Status.FALLBACK for step in late)
-    assert "deadline" in late[-1].reason
+    controller, plant = Controller(problem), Plant(problem)
+
+    def advance():
+        step = controller.step(plant.x)
+        plant.step(step.u)
+        assert step.deadline_missed and step.status is Status.FALLBACK and "deadline" in step.reason
+        return step
+
+    for _ in range(3):
+        assert advance().u == pytest.approx(controller.design.u_rest)
+    Stalling.gate.release()
+    controller.deadline = 0.5  # time to finish the first solve, and to begin the next
+    assert advance().u == pytest.approx([3.6, 4])
+    controller.deadline = 0.001
+    advance(), advance()
+    assert Stalling.calls == 2
+    Stalling.gate.release(2)
     controller.deadline = None
-    step = controller.step(x)
-    assert step.status is Status.OPTIMAL and step.u == pytest.approx([3.6, 4])
+    assert controller.step(plant.x).status is Status.OPTIMAL
 
 
-WEAK = {"horizon": 120, "constraints.inputs.force": [-0.2, 0.2]}
+WEAK = {"horizon": 70, "constraints.inputs.force": [-0.2, 0.2]}
 
 
 @pytest.mark.parametrize(

@@ -44,12 +44,14 @@ class Faulty(Backend):
 
 
 class Stalling(Faulty):
-    """Answers correctly, but only while `gate` is set."""
+    """Answers correctly, once for each release of `gate`."""
 
-    gate = threading.Event()
+    gate = threading.Semaphore(0)
+    calls = 0
 
     def solve(self, start, stop):
-        assert self.gate.wait(60)
+        Stalling.calls += 1
+        assert self.gate.acquire(timeout=60)
         return self._honest.solve(start, np.inf)
 
 

@@ -21,10 +21,11 @@ from benchmarks.race import Contestant
 from softmpc_ros import Problem
 from softmpc_ros.problem.arrays import Vector
 
-QP_SOLVERS = {
-    "qpOASES": "FULL_CONDENSING_QPOASES",
-    "dense HPIPM": "FULL_CONDENSING_HPIPM",
-    "sparse HPIPM": "PARTIAL_CONDENSING_HPIPM",
+SETTINGS = {
+    "qpOASES": ("FULL_CONDENSING_QPOASES", 1e-6),
+    "qpOASES, tol 1e-5": ("FULL_CONDENSING_QPOASES", 1e-5),
+    "dense HPIPM": ("FULL_CONDENSING_HPIPM", 1e-6),
+    "sparse HPIPM": ("PARTIAL_CONDENSING_HPIPM", 1e-6),
 }
 
 

@@ -13,11 +13,12 @@ from softmpc_ros import Problem
 from softmpc_ros.problem.arrays import Vector
 
 QUIET = {"print_time": False, "ipopt.print_level": 0, "ipopt.sb": "yes"}
+# The quickest of ten settings that were tried on the tanks.
 WARM = {
     "ipopt.warm_start_init_point": "yes",
-    "ipopt.mu_init": 1e-3,
-    "ipopt.warm_start_bound_push": 1e-4,
-    "ipopt.warm_start_mult_bound_push": 1e-4,
+    "ipopt.mu_init": 1e-4,
+    "ipopt.warm_start_bound_push": 1e-2,
+    "ipopt.warm_start_mult_bound_push": 1e-2,
 }
 
 

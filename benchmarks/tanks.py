@@ -29,16 +29,13 @@ def run(data: Path | None) -> None:
         "softmpc_ros": Ours(load_problem(problem, {"solver.compile": True})),
         "softmpc_ros, no compiler": Ours(load_problem(problem, {"solver.compile": False})),
         "IPOPT, defaults": Ipopt(problem, {}),
-        "IPOPT, warm multipliers": Ipopt(problem, WARM),
-        "IPOPT, warm multipliers, tol 1e-11": Ipopt(problem, {**WARM, "ipopt.tol": 1e-11}),
+        "IPOPT, tuned": Ipopt(problem, WARM),
+        "IPOPT, tuned, tol 1e-11": Ipopt(problem, {**WARM, "ipopt.tol": 1e-11}),
         "do-mpc": DoMpc(problem),
     }
     acados_rival.install(cache_folder() / "benchmark")
     with tempfile.TemporaryDirectory() as folder:
-        for name, qp_solver in acados_rival.QP_SOLVERS.items():
-            for digits in (6, 4, 3):
-                build = Path(folder, f"{qp_solver.lower()}_{digits}")
-                contestants[f"acados, {name}, tol 1e-{digits}"] = acados_rival.Acados(
-                    problem, qp_solver, 10.0**-digits, build
-                )
+        for number, (name, settings) in enumerate(acados_rival.SETTINGS.items()):
+            build = Path(folder, f"rival_{number}")
+            contestants[f"acados, {name}"] = acados_rival.Acados(problem, *settings, build)
         print_race(race(contestants, states), reference)

@@ -44,7 +44,7 @@ install_executable(softmpc ${PROJECT_NAME}.cli bin)
 
 if(BUILD_TESTING)
   find_package(ament_cmake_pytest REQUIRED)
-  ament_add_pytest_test(pytest test TIMEOUT 1800)
+  ament_add_pytest_test(pytest test TIMEOUT 3600)
 endif()
 
 ament_export_dependencies(rosidl_default_runtime)

@@ -140,6 +140,15 @@ def test_ticks_that_missed_their_deadline_are_marked(tmp_path, replay, overrides
     assert missed and (result["deadline_ticks"], result["mismatches"]) == (missed, 0)
 
 
+def test_a_recorder_that_heard_no_state_at_all(bag, tmp_path, replay):
+    def drop_states(topic, number, time, data):
+        return None if topic == "/state" else (time, data)
+
+    outcome = replay(copy_bag(bag, tmp_path / "deaf", drop_states))
+    assert outcome["identical"] == outcome["ticks"] == replay(bag)["ticks"]
+    assert "copies in Status" in outcome["warnings"][0]
+
+
 def test_a_bag_that_begins_late_says_so(bag, tmp_path, replay):
     def late(topic, number, time, data):
         return (time, data) if topic.endswith("problem") or time > 40 * SAMPLE else None

@@ -19,8 +19,7 @@ def test_the_node_follows_a_looped_and_paused_bag(ros):
 def test_the_recorder_keeps_a_whole_run_up_to_the_safe_input(ros, capsys):
     recorder = ros.start("recorder", {"problem": SPRING, "bag": "bag"}, namespace="/left")
     node = ros.controller(SPRING, PATIENT | {"wait_for_subscribers": 1}, namespace="/left")
-    # A best-effort state that is sent before the recorder has been found never reaches the bag.
-    bench = Bench(ros, "/left", readers=2).connect([0.5, 0])
+    bench = Bench(ros, "/left").connect([0.5, 0])
     assert node.set({"cost.R": 2}).successful
     ticks = bench.tick([1.5, 0]).sequence + 1
     assert node.stop() == 0 and recorder.stop() == 0

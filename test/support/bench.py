@@ -25,11 +25,11 @@ def save_problem(path, source, overrides=None):
 class Bench:
     """Publishes states, best effort as a sensor would, and collects inputs and statuses."""
 
-    def __init__(self, ros, namespace="", readers=0):
+    def __init__(self, ros, namespace=""):
         self.ros = ros
         self.inputs = ros.listen(Input, f"{namespace}/input")
         self.statuses = ros.listen(Status, f"{namespace}/controller/status")
-        self._states = ros.publisher(State, f"{namespace}/state", qos_profile_sensor_data, readers)
+        self._states = ros.publisher(State, f"{namespace}/state", qos_profile_sensor_data, 0)
         self._stamps = itertools.count(10**9, 10**6)
 
     def send(self, x, stamp=None):

@@ -40,7 +40,12 @@ class Replay:
         self.problem = self._engines.first
         self.follows_status = recording.status_topic is not None and not self._retimed()
         found = routes(self.problem)
-        states = self._readers(found.states)
+        wanted = list(found.states)
+        if self.follows_status and recording.revisions and not all(map(recording.find, wanted)):
+            # The topics are the controller's own, so the recorder lost them.
+            wanted = list(filter(recording.find, wanted))
+            self._warnings.append("A state topic has no messages; the copies in Status are used.")
+        states = self._readers(wanted)
         try:
             commands = self._readers(filter(recording.find, found.commands))
         except DataError as error:  # they serve only the comparison

@@ -14,11 +14,13 @@ class Kernel:
     """A CasADi function on fixed arrays: fill `inputs`, call `run`, read `outputs`.
 
     That avoids the conversions of an ordinary call, which cost more than most evaluations here.
-    Matrices are stored by columns.
+    Matrices are stored by columns. `scalar` unrolls matrix operations, which skips their zeros.
     """
 
-    def __init__(self, inputs: list[ca.MX], outputs: list[ca.MX]) -> None:
+    def __init__(self, inputs: list[ca.MX], outputs: list[ca.MX], scalar: bool = False) -> None:
         self._function = ca.Function("kernel", inputs, [ca.densify(out) for out in outputs])
+        if scalar:
+            self._function = self._function.expand("kernel", {"cse": True})
         self.inputs = [np.zeros(symbol.numel()) for symbol in inputs]
         self.outputs = [np.zeros(value.numel()) for value in outputs]
         self._buffer, self.run = self._function.buffer()

@@ -19,6 +19,7 @@ import scipy.sparse as sp
 from softmpc_ros.formulations.evaluation import Kernel
 from softmpc_ros.formulations.program import Indices, Links, product
 from softmpc_ros.problem.arrays import Matrix, Vector
+from softmpc_ros.solvers.base import is_small
 from softmpc_ros.solvers.compiler import load_library
 from softmpc_ros.solvers.curvature import propagation
 from softmpc_ros.solvers.layout import Condensed
@@ -64,7 +65,7 @@ class InterpretedCondenser(Condenser):
         steps = ca.solve(propagation(program, z), ca.horzcat(program.defects(z), seeds))
         table = ca.horzcat(z + steps[:, 0], steps[:, 1:])
         images = product(sp.vstack([layout.residuals, layout.rows]), table)
-        self._kernel = Kernel([z], [table, images])
+        self._kernel = Kernel([z], [table, images], scalar=is_small(program))
         table, images = (out.reshape(count + 1, -1).T for out in self._kernel.outputs)
         self.point, self.S = table[:, 0], table[:, 1:]
         self._residuals, self._rows = np.split(images, [layout.residuals.shape[0]])

@@ -101,7 +101,6 @@ def _to_name(value: Any) -> str:
     return value
 
 
-Number = Annotated[float, BeforeValidator(to_number)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(to_number)]
 NonNegative = Annotated[float, Field(ge=0), BeforeValidator(to_number)]
 Integer = Annotated[int, BeforeValidator(_to_integer)]

@@ -35,6 +35,7 @@ class Plan:
     solver_status: str = ""
     iterations: int = 0
     deadline_missed: bool = False
+    backup: bool = False
 
     def add_reason(self, reason: str) -> None:
         self.reason = f"{self.reason}; {reason}" if self.reason else reason
@@ -79,6 +80,8 @@ class Step:
         """The last back end that was asked, and what it said."""
         self.iterations = plan.iterations
         self.deadline_missed = plan.deadline_missed
+        self.backup = plan.backup
+        """Whether the plan came from a backup, after the chosen back end had failed."""
         self.solve_time = 0.0
         """Seconds spent in `Controller.step`."""
 

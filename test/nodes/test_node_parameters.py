@@ -88,7 +88,7 @@ def test_a_bad_change_is_refused_whole_with_its_reason(tuned, values, reason):
 
 GATED_MODEL = """
 import os, pathlib, time
-from softmpc_ros import controller
+from softmpc_ros.controller import controller
 
 def design(*arguments, real=controller.design):
     while pathlib.Path(__file__).with_name("gate").exists():

@@ -10,13 +10,14 @@ from time import perf_counter
 import numpy as np
 from numpy.typing import ArrayLike
 
+from softmpc_ros.controller.actuation import Actuation
+from softmpc_ros.controller.angles import Angles
+from softmpc_ros.controller.checks import checked_vector
+from softmpc_ros.controller.planner import Planner
 from softmpc_ros.design import design
 from softmpc_ros.errors import SoftMpcError, StateError
 from softmpc_ros.formulations import formulate
-from softmpc_ros.formulations.actuation import Actuation
-from softmpc_ros.formulations.angles import Angles
 from softmpc_ros.formulations.program import FEASIBILITY_TOLERANCE
-from softmpc_ros.planner import Planner
 from softmpc_ros.problem import Problem, load_problem
 from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.step import Move, Plan, Status, Step
@@ -74,7 +75,7 @@ class Controller:
         """
         began = perf_counter()
         try:
-            state, length = _vector(x, "state", self.problem.model.states)
+            state, length = checked_vector(x, "state", self.problem.model.states)
         except StateError:
             self.refused += 1
             raise
@@ -132,7 +133,7 @@ class Controller:
                 "This problem regulates to its operating point and has no target. "
                 "Add a `tracking` section with `outputs` and `target`."
             )
-        target, _ = _vector(y, "target", tracking.outputs)
+        target, _ = checked_vector(y, "target", tracking.outputs)
         if (target != self._target).any():
             self._target, self._new_target = target, True
             if self._last is not None:
@@ -140,7 +141,7 @@ class Controller:
 
     def note_applied(self, u: ArrayLike) -> None:
         """Say that the actuators have been holding `u`, such as the safe input."""
-        self._applied, _ = _vector(u, "input", self.problem.model.inputs)
+        self._applied, _ = checked_vector(u, "input", self.problem.model.inputs)
         self._last, self._in_step = None, False
 
     def amend(self, u: ArrayLike) -> None:
@@ -226,24 +227,3 @@ class Controller:
         if plan.cost == inf:
             plan.z, plan.cost = candidate, planner.evaluator.cost(candidate)
         return plan
-
-
-def _vector(values: ArrayLike, kind: str, names: tuple[str, ...]) -> tuple[Vector, float]:
-    """A checked copy of a user's numbers, and its Euclidean length."""
-    try:
-        vector = np.array(values, dtype=float)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise StateError(f"The {kind} must be numbers for {', '.join(names)}: {error}.") from None
-    if vector.shape != (len(names),):
-        if vector.size != len(names) or vector.size not in (1, *vector.shape):
-            found = len(vector) if vector.ndim == 1 else f"the shape {vector.shape}"
-            raise StateError(
-                f"The {kind} needs {len(names)} values ({', '.join(names)}) and has {found}."
-            )
-        vector = vector.ravel()
-    length = hypot(*vector.tolist())
-    if not length < inf:
-        for name, value in zip(names, vector, strict=True):
-            if not np.isfinite(value):
-                raise StateError(f"The {kind}'s {name} is {value}. Every value must be finite.")
-    return vector, length

@@ -20,9 +20,9 @@ from rclpy.executors import SingleThreadedExecutor
 
 from softmpc_ros import Controller, load_problem
 from softmpc_ros.msg import Input, Prediction, State, Status
-from softmpc_ros.nodes.domain import private_domain
-from softmpc_ros.nodes.messages import SECOND, STATUS_DEPTH, best_effort, fill, stamp_of
-from softmpc_ros.nodes.process import PARENT_VARIABLE
+from softmpc_ros.nodes.common.domain import private_domain
+from softmpc_ros.nodes.common.messages import SECOND, STATUS_DEPTH, best_effort, fill, stamp_of
+from softmpc_ros.nodes.common.process import PARENT_VARIABLE
 from softmpc_ros.simulation import closed_loop
 
 PROBLEM = "mass_spring_damper"

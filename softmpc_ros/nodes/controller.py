@@ -17,12 +17,12 @@ from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackRet
 
 from softmpc_ros.errors import SoftMpcError
 from softmpc_ros.msg import Prediction, ResolvedProblem, Status
-from softmpc_ros.nodes.health import ERROR, OK, WARN, Finding
-from softmpc_ros.nodes.messages import LATCHED, STATUS_DEPTH, fill
-from softmpc_ros.nodes.parameters import RCLPY_PARAMETERS, section
-from softmpc_ros.nodes.process import run
-from softmpc_ros.nodes.session import Reporters, Session
-from softmpc_ros.nodes.settings import Settings
+from softmpc_ros.nodes.common.messages import LATCHED, STATUS_DEPTH, fill
+from softmpc_ros.nodes.common.parameters import RCLPY_PARAMETERS, section
+from softmpc_ros.nodes.common.process import run
+from softmpc_ros.nodes.control.health import ERROR, OK, WARN, Finding
+from softmpc_ros.nodes.control.session import Reporters, Session
+from softmpc_ros.nodes.control.settings import Settings
 
 SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
 _SUBSCRIBER_PATIENCE = 20.0  # seconds

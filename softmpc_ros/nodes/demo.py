@@ -19,10 +19,10 @@ from diagnostic_msgs.msg import DiagnosticArray
 from softmpc_ros.analysis.run_log import Layout, Row, Run
 from softmpc_ros.errors import SoftMpcError
 from softmpc_ros.msg import State, Status
-from softmpc_ros.nodes.domain import in_use, private_domain
-from softmpc_ros.nodes.loop import Loop
-from softmpc_ros.nodes.messages import RECORD_DEPTH, best_effort
-from softmpc_ros.nodes.process import PARENT_VARIABLE, PlainNode, caught_signals, start_ros
+from softmpc_ros.nodes.common.domain import in_use, private_domain
+from softmpc_ros.nodes.common.loop import Loop
+from softmpc_ros.nodes.common.messages import RECORD_DEPTH, best_effort
+from softmpc_ros.nodes.common.process import PARENT_VARIABLE, PlainNode, caught_signals, start_ros
 from softmpc_ros.nodes.recorder import Recording
 from softmpc_ros.problem import Problem, load_problem
 

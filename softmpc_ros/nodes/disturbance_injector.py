@@ -10,10 +10,10 @@ from std_srvs.srv import Trigger
 
 from softmpc_ros.errors import SoftMpcError
 from softmpc_ros.msg import Disturbance, State
+from softmpc_ros.nodes.common.messages import best_effort, fill, nanoseconds, stamp_of
+from softmpc_ros.nodes.common.parameters import Parameters, problem_value
+from softmpc_ros.nodes.common.process import PlainNode, run
 from softmpc_ros.nodes.declarations import DISTURBANCE_INJECTOR
-from softmpc_ros.nodes.messages import best_effort, fill, nanoseconds, stamp_of
-from softmpc_ros.nodes.parameters import Parameters, problem_value
-from softmpc_ros.nodes.process import PlainNode, run
 from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.simulation import Disturbances
 from softmpc_ros.simulation.plant import finite_vector

@@ -15,10 +15,10 @@ from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
 from softmpc_ros.errors import ProblemError, SoftMpcError
+from softmpc_ros.nodes.common.messages import SECOND, fill
+from softmpc_ros.nodes.common.parameters import RCLPY_PARAMETERS, describe
+from softmpc_ros.nodes.common.process import PlainNode, run
 from softmpc_ros.nodes.declarations import Declaration
-from softmpc_ros.nodes.messages import SECOND, fill
-from softmpc_ros.nodes.parameters import RCLPY_PARAMETERS, describe
-from softmpc_ros.nodes.process import PlainNode, run
 from softmpc_ros.problem.base_spec import suggestion
 from softmpc_ros.problem.load import bundled_problems
 

@@ -11,10 +11,10 @@ from rosgraph_msgs.msg import Clock as ClockMessage
 
 from softmpc_ros.errors import StateError
 from softmpc_ros.msg import Disturbance, Input, State
+from softmpc_ros.nodes.common.messages import SECOND, best_effort, fill, nanoseconds, stamp_of
+from softmpc_ros.nodes.common.parameters import Parameters
+from softmpc_ros.nodes.common.process import PlainNode, run
 from softmpc_ros.nodes.declarations import PLANT
-from softmpc_ros.nodes.messages import SECOND, best_effort, fill, nanoseconds, stamp_of
-from softmpc_ros.nodes.parameters import Parameters
-from softmpc_ros.nodes.process import PlainNode, run
 from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.simulation.plant import Plant, finite_vector
 

@@ -11,11 +11,11 @@ from rclpy.qos import QoSProfile
 
 from softmpc_ros.analysis.bags import BagWriter
 from softmpc_ros.errors import ProblemError
+from softmpc_ros.nodes.common.loop import drain
+from softmpc_ros.nodes.common.messages import LATCHED, RECORD_DEPTH, message_class, qos_profile
+from softmpc_ros.nodes.common.parameters import Parameters
+from softmpc_ros.nodes.common.process import PlainNode, run
 from softmpc_ros.nodes.declarations import RECORDER
-from softmpc_ros.nodes.loop import drain
-from softmpc_ros.nodes.messages import LATCHED, RECORD_DEPTH, message_class, qos_profile
-from softmpc_ros.nodes.parameters import Parameters
-from softmpc_ros.nodes.process import PlainNode, run
 from softmpc_ros.problem import Problem
 from softmpc_ros.runtime import MessageClasses, Wiring
 

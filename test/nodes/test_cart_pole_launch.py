@@ -7,7 +7,7 @@ import pytest
 pytest.importorskip("launch_ros", reason="launch_ros is absent; it comes with a ROS installation")
 
 from softmpc_ros.msg import Status
-from softmpc_ros.nodes.process import PARENT_VARIABLE
+from softmpc_ros.nodes.common.process import PARENT_VARIABLE
 
 LAUNCH = Path(__file__).parents[2] / "launch"
 

@@ -13,8 +13,8 @@ from launch.actions import ExecuteProcess
 
 from softmpc_ros.cli import main
 from softmpc_ros.msg import ResolvedProblem, Status
-from softmpc_ros.nodes.messages import LATCHED
-from softmpc_ros.nodes.process import PARENT_VARIABLE
+from softmpc_ros.nodes.common.messages import LATCHED
+from softmpc_ros.nodes.common.process import PARENT_VARIABLE
 from softmpc_ros.problem import loads_problem
 from support.bench import SAFE, SPRING, Bench
 from support.player import check_looped_and_paused

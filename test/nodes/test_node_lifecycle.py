@@ -10,7 +10,7 @@ from support.bench import PATIENT, SAFE, SPRING, WITH_SAFE_INPUT, Bench, save_pr
 # isort: split
 
 from softmpc_ros.msg import Input, State
-from softmpc_ros.nodes.health import ERROR
+from softmpc_ros.nodes.control.health import ERROR
 
 X = [0.5, -0.2]
 

@@ -17,7 +17,7 @@ from std_msgs.msg import Float64, Float64MultiArray
 
 from softmpc_ros import Controller, load_problem
 from softmpc_ros.msg import Input, State, Status
-from softmpc_ros.nodes.messages import LATCHED, SECOND, best_effort
+from softmpc_ros.nodes.common.messages import LATCHED, SECOND, best_effort
 
 HEADING = {
     "sample_time": 0.02,

@@ -9,7 +9,7 @@ from support.bench import PATIENT, SPRING, Bench
 
 from softmpc_ros import Controller, load_problem
 from softmpc_ros.msg import ResolvedProblem
-from softmpc_ros.nodes.messages import LATCHED
+from softmpc_ros.nodes.common.messages import LATCHED
 from softmpc_ros.problem import loads_problem
 
 X = [1.2, 0.3]

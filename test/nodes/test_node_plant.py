@@ -15,7 +15,7 @@ from std_srvs.srv import Trigger
 
 from softmpc_ros import load_problem
 from softmpc_ros.msg import Disturbance, Input, State
-from softmpc_ros.nodes.messages import SECOND, fill, stamp_of
+from softmpc_ros.nodes.common.messages import SECOND, fill, stamp_of
 from softmpc_ros.simulation import Disturbances, Plant
 
 NOISE = {"simulation.disturbance.profile": "gaussian", "simulation.disturbance.seed": 3}

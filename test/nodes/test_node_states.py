@@ -16,7 +16,7 @@ from support.bench import PATIENT, SPRING, Bench
 
 from softmpc_ros import Controller, load_problem
 from softmpc_ros.msg import Prediction, State, Target
-from softmpc_ros.nodes.health import ERROR, OK, WARN
+from softmpc_ros.nodes.control.health import ERROR, OK, WARN
 
 X = [0.5, -0.2]
 TANKS = [0.6, 0.6, 0.5, 0.5]

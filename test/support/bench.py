@@ -8,7 +8,7 @@ from rclpy.qos import qos_profile_sensor_data
 
 from softmpc_ros import load_problem
 from softmpc_ros.msg import Input, State, Status
-from softmpc_ros.nodes.messages import fill, stamp_of
+from softmpc_ros.nodes.common.messages import fill, stamp_of
 
 SPRING = "mass_spring_damper"
 SAFE = -0.25

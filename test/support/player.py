@@ -9,7 +9,7 @@ from softmpc_ros.analysis.bags import BagReader
 from softmpc_ros.analysis.run_log import read_csv
 from softmpc_ros.cli import main
 from softmpc_ros.msg import Input, Status
-from softmpc_ros.nodes.messages import SECOND, message_class
+from softmpc_ros.nodes.common.messages import SECOND, message_class
 
 
 class Player:

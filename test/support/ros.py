@@ -32,8 +32,8 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter, parameter_value_to_python
 from rclpy.signals import SignalHandlerOptions
 
-from softmpc_ros.nodes.domain import private_domain
-from softmpc_ros.nodes.process import PARENT_VARIABLE
+from softmpc_ros.nodes.common.domain import private_domain
+from softmpc_ros.nodes.common.process import PARENT_VARIABLE
 
 PATIENCE = 90.0  # seconds; only a failing test waits this long
 

@@ -11,8 +11,8 @@ from rclpy.qos import QoSCompatibility, qos_check_compatible
 
 from softmpc_ros.controller import Controller
 from softmpc_ros.msg import Prediction, ResolvedProblem, Status
-from softmpc_ros.nodes.health import Health
-from softmpc_ros.nodes.messages import fill, message_class, qos_profile
+from softmpc_ros.nodes.common.messages import fill, message_class, qos_profile
+from softmpc_ros.nodes.control.health import Health
 from softmpc_ros.problem import Problem
 from softmpc_ros.runtime import (
     Change,

@@ -15,7 +15,7 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from softmpc_ros.errors import ProblemError, SoftMpcError
-from softmpc_ros.nodes.loop import Loop
+from softmpc_ros.nodes.common.loop import Loop
 
 # A node that finds a process id in this variable ends when that is no longer its parent.
 PARENT_VARIABLE = "SOFTMPC_PARENT"

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from softmpc_ros.errors import ProblemError
-from softmpc_ros.nodes import trust
+from softmpc_ros.nodes.common.parameters import Parameters, describe, problem_value
+from softmpc_ros.nodes.control import trust
 from softmpc_ros.nodes.declarations import CONTROLLER
-from softmpc_ros.nodes.parameters import Parameters, describe, problem_value
 from softmpc_ros.problem import Problem, load_problem
 from softmpc_ros.runtime import Change, Engine, tunables, tuned
 from softmpc_ros.runtime.tuning import TARGET

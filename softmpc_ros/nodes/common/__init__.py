@@ -1,0 +1,1 @@
+"""What all the nodes share: their process, loop, messages, parameters and DDS domain."""

@@ -1,0 +1,20 @@
+"""Each node's parameters and each launch file's arguments, declared once, for the docs too."""
+
+from softmpc_ros.nodes.declarations.declaration import Declaration
+from softmpc_ros.nodes.declarations.launch_files import (
+    CONTROLLER_LAUNCH,
+    FOUR_TANK_LAUNCH,
+    REPLAY_LAUNCH,
+)
+from softmpc_ros.nodes.declarations.nodes import CONTROLLER, DISTURBANCE_INJECTOR, PLANT, RECORDER
+
+__all__ = [
+    "CONTROLLER",
+    "CONTROLLER_LAUNCH",
+    "DISTURBANCE_INJECTOR",
+    "FOUR_TANK_LAUNCH",
+    "PLANT",
+    "RECORDER",
+    "REPLAY_LAUNCH",
+    "Declaration",
+]

@@ -1,0 +1,39 @@
+"""The arguments of each launch file."""
+
+from dataclasses import replace
+
+from softmpc_ros.nodes.declarations.declaration import Declaration, by_name
+from softmpc_ros.nodes.declarations.nodes import CONTROLLER, PLANT, PROBLEM
+
+_LAUNCH_PROBLEM = Declaration(
+    "problem", "", f"{PROBLEM} Any of its keys may follow, such as `formulation.lambda:=1e4`."
+)
+_NAMESPACE = Declaration("namespace", "", "The namespace of the nodes and their topics.")
+_RECORD = Declaration("record", "", "A new folder to record an MCAP rosbag2 to.")
+
+CONTROLLER_LAUNCH = by_name(
+    _LAUNCH_PROBLEM,
+    replace(CONTROLLER["autostart"], default=True),
+    Declaration("use_sim_time", False, "Follow `/clock`, as a simulator publishes it."),
+    _NAMESPACE,
+    Declaration("name", "controller", "The controller's node name."),
+    Declaration("params_file", "", "A ROS parameter file for the controller."),
+    _RECORD,
+)
+
+FOUR_TANK_LAUNCH = by_name(
+    replace(_LAUNCH_PROBLEM, default="four_tank"),
+    replace(PLANT["speed"], default=50.0),
+    _NAMESPACE,
+    _RECORD,
+)
+
+REPLAY_LAUNCH = by_name(
+    Declaration("bag", "", "The bag to play."),
+    _LAUNCH_PROBLEM,
+    Declaration("rate", 1.0, "Speed of the replay.", least=1e-6),
+    Declaration("delay", 5.0, "Seconds before each pass, in which the controller can start."),
+    Declaration("loop", False, "Start again at the end of the bag."),
+    Declaration("play", True, "Start `ros2 bag play`. False leaves that to another player."),
+    _NAMESPACE,
+)

@@ -23,14 +23,15 @@
   <exec_depend>rclpy</exec_depend>
   <exec_depend>ros2bag</exec_depend>
   <exec_depend>ros2launch</exec_depend>
+  <exec_depend>rosbag2_storage_mcap</exec_depend>
   <exec_depend>rosgraph_msgs</exec_depend>
   <exec_depend>rosidl_default_runtime</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
 
-  <!-- rosdep has no key for clarabel, daqp, lz4, osqp, piqp, zstandard or pydantic 2
-       (python3-pydantic is version 1 on Ubuntu 22.04 and 24.04). docs/install.md has the steps
-       for them, and docs/simulators.md those for the optional simulators. -->
+  <!-- rosdep has no key for clarabel, daqp, lz4, osqp, piqp, threadpoolctl, zstandard or
+       pydantic 2 (python3-pydantic is version 1 on Ubuntu 22.04 and 24.04). docs/install.md has
+       the steps for them, and docs/simulators.md those for the optional simulators. -->
   <exec_depend>casadi-pip</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
@@ -45,6 +46,7 @@
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-jsonschema</test_depend>
   <test_depend>python3-pytest-timeout</test_depend>
+  <test_depend>python3-pytest-xdist</test_depend>
   <test_depend>ros2lifecycle</test_depend>
   <test_depend>ros2param</test_depend>
   <test_depend>ros2topic</test_depend>

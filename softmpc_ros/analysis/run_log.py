@@ -17,7 +17,7 @@ import numpy as np
 from softmpc_ros.analysis.output import atomic_write
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Matrix, Vector
-from softmpc_ros.simulation.table import Table, as_text, from_text
+from softmpc_ros.problem.table import Table, as_text, from_text
 
 if TYPE_CHECKING:
     from softmpc_ros.controller import Controller
@@ -225,7 +225,7 @@ def iter_csv(
 
     In a file without the `x_bar` columns, inputs are told from states only if `layout` is given.
     """
-    table = Table(path)
+    table = Table(path, _FIELDS)
     header = table.header or []
     layout = layout or _layout_in(table)
     position = {title.lower(): column for column, title in enumerate(header)}

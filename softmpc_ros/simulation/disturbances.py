@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Matrix, Vector
 from softmpc_ros.problem.base_spec import shown, suggestion
+from softmpc_ros.problem.table import Table
 from softmpc_ros.simulation.plant import finite_vector
-from softmpc_ros.simulation.table import Table
 
 MAX_FILE_VALUES = 10_000_000
 
@@ -93,7 +93,8 @@ class Disturbances:
 
 def read_disturbances(path: str | os.PathLike[str], states: tuple[str, ...]) -> dict[int, Vector]:
     """`w` by step. A column `k` gives each row's step; without it the rows count from 0."""
-    table = Table(path)
+    numbered = [f"w{number}" for number in range(len(states) + 1)]
+    table = Table(path, [*states, *(f"w_{name}" for name in states), *numbered, "k", "t"])
     step_column, columns = _columns(table, states)
     recorded: dict[int, Vector] = {}
     for cells in table.rows():

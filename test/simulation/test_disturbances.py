@@ -6,6 +6,7 @@ import pytest
 from softmpc_ros.errors import DataError, ProblemError, StateError
 from softmpc_ros.problem import load_problem
 from softmpc_ros.simulation import Disturbances
+from softmpc_ros.simulation.disturbances import read_disturbances
 from support.problem_files import spring
 
 
@@ -92,6 +93,15 @@ def read(tmp_path, text, encoding="utf-8"):
         "w2,w1,k\n2,0.001,1\n-1.25,0.5,0\n",
         ",0,1\n0,0.5,-1.25\n1,0.001,2\n",
         "k,w1,w2,Remarks\n[-],[m],[m/s],\n0,0.5,-1.25,checked\n1,0.001,2,\n",
+        *(
+            CLEAN.replace("\n", f"\n{under}\n", 1)
+            for under in (
+                *("-,m,m/s", ",m,m", "step,mm,km/h", "1,m,m s^-1", "-,-,-", "#,°C,m³/h"),
+                *("Unit,furlong,knots", "(-),(m),(m/s)", "number,the push,its speed\n-,m,m/s"),
+            )
+        ),
+        "Run,Monday,Rig B\nstep,push_2,push_1\n,m/s,m\n0,-1.25,0.5\n1,2,0.001\n",
+        "t [s],velocity (m/s),position[m]\n0,-1.25,0.5\n0.05,2,1e-3\n",
         "0.5,-1.25\n0.001,2\n",
         "Disturbances\n0;0,5;-1,25\n1;0,001;2\n",
         "# w1 w2\n5.0e-01 -1.25e+00\n1.0e-03 2.0e+00\n",
@@ -104,6 +114,13 @@ def test_files_as_people_save_them(tmp_path, text, encoding):
 def test_a_file_may_name_some_states_and_steps(tmp_path):
     assert read(tmp_path, "k,velocity\n2,4\n") == [[0, 0], [0, 0], [0, 4]]
     assert read(tmp_path, "velocity\n1.5\n4\n") == [[0, 1.5], [0, 4], [0, 0]]
+    assert read(tmp_path, "velocity\nm/s\n1.5\n4\n") == [[0, 1.5], [0, 4], [0, 0]]
+
+
+def test_states_that_are_named_like_units_are_no_row_of_units(tmp_path):
+    path = tmp_path / "w.csv"
+    path.write_text("Rig,Monday\nm,s\nkg,m\n1,2\n")
+    assert read_disturbances(path, ("s", "m"))[0].tolist() == [2, 1]
 
 
 @pytest.mark.parametrize(

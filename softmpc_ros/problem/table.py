@@ -7,12 +7,13 @@ import math
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from itertools import chain, islice
 
 from softmpc_ros.errors import DataError
 from softmpc_ros.problem.base_spec import shown
 from softmpc_ros.problem.text import text_lines
+from softmpc_ros.problem.units import are_units, without_unit
 
 MAX_LINE_LENGTH = 200_000
 
@@ -54,10 +55,15 @@ def _split(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str
 
 
 class Table:
-    """A table of mostly numbers, under an optional header and any title rows above that."""
+    """A table of mostly numbers, under an optional header.
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    Titles above the header, and units or descriptions in or under it, are passed over. `names`
+    are titles that the caller expects: of several rows of text, the header is the one with most.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], names: Collection[str] = ()) -> None:
         self._path = os.fspath(path)
+        self._names = {name.lower() for name in names}
         self._line = 0
         self._decimal_mark: str | None = None
         lines = self._lines()
@@ -98,16 +104,22 @@ class Table:
             raise self.error(f"after this line: {error}; look for an unclosed quote") from None
 
     def _find_start(self) -> tuple[list[str], list[str]]:
-        """The last row of titles, if any, and the first row of data."""
+        """The row of titles, if any, and the first row of data."""
         titles: list[str] = []
         for cells in self._rows:
+            row = _trimmed(cells)
+            known, best = self._known(row), self._known(titles)
+            if 0 < len(row) <= len(titles) and known <= best and are_units(row):
+                continue
             # Under a header, a row with any number is data, though another of its cells is spoilt.
             if _is_data(cells) or (len(titles) > 1 and any(map(_is_number, cells))):
                 return titles, cells
-            is_units = all(cell[0] in "[(" for cell in cells if cell)
-            if not titles or not (is_units or len(_trimmed(cells)) == 1 < len(titles)):
-                titles = _trimmed(cells)
+            if known > best or (known == best and not len(row) == 1 < len(titles)):
+                titles = row
         raise DataError(f"{self._path} has no rows of numbers; is it a CSV file?")
+
+    def _known(self, cells: list[str]) -> int:
+        return len({without_unit(cell).lower() for cell in cells} & self._names)
 
     def _header(self, titles: list[str]) -> list[str] | None:
         """The titles of the columns, or None if `titles` is that of the whole table."""
@@ -119,11 +131,13 @@ class Table:
                 "one title above two columns: is the comma a decimal mark? Write decimals with a "
                 "point, or give each column a title"
             )
+        bare = [without_unit(title) for title in titles]
+        titles = bare if len(set(bare)) == len(set(titles)) else titles
         for title, count in Counter(filter(None, titles)).items():
             if count > 1:
                 raise self.error(
-                    f"the row above has the title {shown(title)} {count} times; "
-                    "give each column its own, and remove a row of units"
+                    f"the header above has the title {shown(title)} {count} times; "
+                    "give each column its own"
                 )
         if not titles or len(titles) == 1 < width:
             return None

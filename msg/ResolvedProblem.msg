@@ -10,7 +10,7 @@ uint32 revision
 string yaml
 # What this revision changed, such as "formulation.lambda = 100.0".
 string[] changes
-# The state, target and command topics as the problem names them,
+# The topics that it hears and commands, as the problem names them,
 # and the same after namespace and remapping.
 string[] topics
 string[] resolved_topics

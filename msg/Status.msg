@@ -8,7 +8,7 @@ float64 slack
 float64 v_slack
 # Seconds that the step took.
 float64 solve_time
-# optimal, fallback or infeasible; for the safe input, stale or stopped.
+# optimal, fallback or infeasible; for the safe input, stale, disabled or stopped.
 string status
 # Why the status is not optimal.
 string reason
@@ -32,6 +32,7 @@ uint32 iterations
 # The state given to the controller, after delay compensation. Empty for the safe input.
 float64[] x
 float64[] x_bar
+# NaN for an input that was not sent.
 float64[] u
 # The disturbance that the previous prediction implies.
 float64[] disturbance
@@ -49,8 +50,8 @@ uint64 sequence
 int64 clock
 # The history was forgotten before this tick, on activation or after a jump of the clock.
 bool restarted
-# For each state: its newest measurement (NaN if none yet), the stamp of the message that
-# brought it (0 if none), and when that arrived, in nanoseconds.
+# For each state, or each of estimator.measured: its newest value (NaN if none yet), the stamp that
+# came with it (0 if none), and when that arrived, in nanoseconds.
 float64[] measured
 int64[] measured_stamps
 int64[] measured_arrivals

@@ -2,48 +2,18 @@
 
 from __future__ import annotations
 
-import difflib
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-KeyPath = tuple[str | int, ...]
-
-MAX_NAME_LENGTH = 100
+from softmpc_ros.problem.expressions import evaluate
+from softmpc_ros.problem.mistakes import MAX_NAME_LENGTH, Invalid, shown, suggestion
 
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-
-
-class Invalid(ValueError):
-    """A mistake at a key. The loader adds the file and the line.
-
-    Raised in a validator, `path` continues the path of the value that is being validated.
-    """
-
-    def __init__(self, message: str, *path: str | int) -> None:
-        super().__init__(message)
-        self.message = message
-        self.path: KeyPath = path
-
-
-def shown(value: Any) -> str:
-    """A user's value, short enough for a message."""
-    text = repr(value)
-    return text if len(text) <= 60 else text[:57] + "..."
-
-
-def suggestion(word: str, valid: Iterable[str]) -> str:
-    """The end of a message about an unknown word: the nearest valid one, and the others."""
-    names = list(valid)
-    by_case = {name.lower(): name for name in reversed(names)}
-    nearest = difflib.get_close_matches(word[:MAX_NAME_LENGTH].lower(), by_case, n=1, cutoff=0.5)
-    listed = ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
-    guess = f"Did you mean '{by_case[nearest[0]]}'? " if nearest else ""
-    return f"{guess}Valid: {listed or 'none'}"
 
 
 def _number_in(text: str) -> float:
@@ -57,8 +27,6 @@ def _number_in(text: str) -> float:
     try:
         return float(text.lower().replace(".inf", "inf"))
     except ValueError:
-        from softmpc_ros.problem.expressions import evaluate
-
         try:
             return float(evaluate(text, {}))
         except Invalid:
@@ -101,6 +69,7 @@ def _to_name(value: Any) -> str:
     return value
 
 
+Number = Annotated[float, BeforeValidator(to_number)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(to_number)]
 NonNegative = Annotated[float, Field(ge=0), BeforeValidator(to_number)]
 Integer = Annotated[int, BeforeValidator(_to_integer)]

@@ -18,7 +18,7 @@ import numpy as np
 import yaml
 
 from softmpc_ros.errors import ProblemError
-from softmpc_ros.problem.base_spec import Invalid, KeyPath, shown
+from softmpc_ros.problem.mistakes import Invalid, KeyPath, shown
 
 MAX_FILE_BYTES = 4_000_000
 MAX_NESTING = 20
@@ -218,8 +218,8 @@ def parse_yaml(text: str, source: str) -> Document:
         cause = f"{error.problem}"
         if error.context_mark:
             cause += f" {error.context} from line {error.context_mark.line + 1}"
-        if "\t" in "".join(text.split("\n")[line : line + 1]):
-            cause += "; indent with spaces, not tabs"
+        if "\t" in "".join(text.splitlines()[line : line + 1]):
+            cause = f"this line has a tab; indent with spaces, not tabs ({cause})"
         raise ProblemError(f"{source}, line {line + 1}: not valid YAML: {cause}") from None
     except (yaml.YAMLError, UnicodeError) as error:
         raise ProblemError(f"{source}: not valid YAML: {str(error).splitlines()[0]}") from None

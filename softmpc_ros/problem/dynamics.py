@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import graphlib
 import importlib
+import inspect
 import runpy
 from collections.abc import Callable
 from functools import cache, reduce
@@ -12,48 +13,40 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from softmpc_ros.problem.arrays import Vector
-from softmpc_ros.problem.base_spec import Invalid, shown
+from softmpc_ros.problem.arrays import Matrix, Vector
 from softmpc_ros.problem.expressions import evaluate, names_in
-from softmpc_ros.problem.model import LinearModel, Model, NonlinearModel, Signature
+from softmpc_ros.problem.mistakes import Invalid, shown
+from softmpc_ros.problem.model import LinearModel, Model, NonlinearModel, Signature, is_affine
+from softmpc_ros.problem.model_spec import DynamicsSpec
 from softmpc_ros.problem.polytope import Polytope
 from softmpc_ros.problem.shapes import index_of, matrix, under
-from softmpc_ros.problem.spec import DynamicsSpec
 
 MAX_TEXT = 200_000
 MAX_OPERATIONS = 500_000
 
-_ARITHMETIC = {
-    getattr(ca, f"OP_{name}")
-    for name in ("CONST", "INPUT", "OUTPUT", "ADD", "SUB", "MUL", "DIV", "NEG", "TWICE")
-}
-
 
 def build_model(
     spec: DynamicsSpec,
+    outputs: dict[str, str],
     signature: Signature,
     operating_point: tuple[Vector, Vector],
     limits: Polytope | None = None,
 ) -> Model:
     """The discrete map. With `limits`, nonlinear dynamics see only states inside them."""
-    forms = [key for key in ("A", "equations", "python") if getattr(spec, key) is not None]
-    if (spec.A is None) != (spec.B is None):
-        raise Invalid("a linear model needs both A and B", "B" if spec.A is None else "A")
-    if len(forms) != 1:
-        found = f", not {' and '.join(forms)}" if forms else ""
-        raise Invalid(f"give the dynamics one way: A and B, equations, or python{found}")
+    _check_form(spec)
+    x, u, s = signature.symbols()
+    named = _named(spec, outputs, signature, ca.vertcat(x, u, s))
+    y = ca.vertcat(ca.SX(0, 1), *(named[name] for name in signature.outputs))
+    output_function = ca.Function("outputs", [x, u, s], [ca.densify(y)])
     if spec.A is not None:
-        return _from_matrices(spec, signature, *operating_point)
-    if spec.deviations:
-        raise Invalid("applies to A and B only; write the dynamics in full", "deviations")
+        return _linear(signature, output_function, _matrices(spec, signature, *operating_point))
 
-    x, u = ca.SX.sym("x", len(signature.states)), ca.SX.sym("u", len(signature.inputs))
     if spec.python is None:
-        rhs = _from_equations(spec, signature, x, u)
+        rhs = _from_equations(spec.equations or {}, signature.states, named)
     else:
         with under("python"):
-            rhs = _from_python(spec.python, x, u)
-    dynamics = ca.Function("dynamics", [x, u], [ca.densify(rhs)], {"allow_free": True})
+            rhs = _from_python(spec.python, x, u, s)
+    dynamics = ca.Function("dynamics", [x, u, s], [ca.densify(rhs)], {"allow_free": True})
     if dynamics.has_free():
         raise Invalid(f"the result depends on {dynamics.get_free()}, not on x and u only", "python")
     operations = dynamics.n_instructions() * (4 * spec.substeps if signature.continuous else 1)
@@ -62,72 +55,99 @@ def build_model(
             f"a step takes {operations} operations and the limit is {MAX_OPERATIONS}; "
             "simplify the model or lower substeps"
         )
-    if affine := _as_affine(dynamics):
-        return _linear(signature, *affine)
+    if is_affine(rhs, variables := ca.vertcat(x, u, s)):
+        slopes = ca.evalf(ca.jacobian(rhs, variables)).full()
+        constant = dynamics(0, 0, ca.DM(signature.signal_values)).full()
+        return _linear(signature, output_function, np.hstack([slopes, constant]))
     if limits is not None:
         inside = ca.fmin(ca.fmax(x, limits.lower), limits.upper)
-        dynamics = ca.Function("dynamics", [x, u], [dynamics(inside, u)])
-    return NonlinearModel(signature, dynamics, spec.substeps)
+        dynamics = ca.Function("dynamics", [x, u, s], [dynamics(inside, u, s)])
+    return NonlinearModel(signature, output_function, dynamics, spec.substeps)
 
 
-def _linear(signature: Signature, A: Any, B: Any, c: Any) -> Model:
-    model = LinearModel(signature, A, B, c)
-    if not all(np.isfinite(part).all() for part in (model.A, model.B, model.c)):
+def _check_form(spec: DynamicsSpec) -> None:
+    forms = [key for key in ("A", "equations", "python") if getattr(spec, key) is not None]
+    if (spec.A is None) != (spec.B is None):
+        raise Invalid("a linear model needs both A and B", "B" if spec.A is None else "A")
+    if len(forms) != 1:
+        found = f", not {' and '.join(forms)}" if forms else ""
+        raise Invalid(f"give the dynamics one way: A and B, equations, or python{found}")
+    if spec.A is None and (spec.deviations or spec.E is not None):
+        key = "deviations" if spec.deviations else "E"
+        raise Invalid("applies to A and B only; write the dynamics in full", key)
+
+
+def _linear(signature: Signature, output_function: ca.Function, table: Matrix) -> Model:
+    model = LinearModel(signature, output_function, table)
+    if not all(np.isfinite(part).all() for part in (model.A, model.B, model.E, model.c)):
         raise Invalid("the state overflows within one sample; check the model and sample_time")
     return model
 
 
-def _from_matrices(spec: DynamicsSpec, signature: Signature, x_op: Vector, u_op: Vector) -> Model:
-    nx, nu = len(signature.states), len(signature.inputs)
-    A, B, c = matrix(spec.A, nx, nx, "A"), matrix(spec.B, nx, nu, "B"), np.zeros(nx)
+def _matrices(spec: DynamicsSpec, signature: Signature, x_op: Vector, u_op: Vector) -> Matrix:
+    """`[A B E c]`, in which E acts on the signals' distance from their first values."""
+    nx, nu, ns = len(signature.states), len(signature.inputs), len(signature.signals)
+    A, B = matrix(spec.A, nx, nx, "A"), matrix(spec.B, nx, nu, "B")
+    if spec.E is not None and not ns:
+        raise Invalid("multiplies the signals, and there are none; add model.signals", "E")
+    E = np.zeros((nx, ns)) if spec.E is None else matrix(spec.E, nx, ns, "E")
     if spec.deviations:
-        c = (c if signature.continuous else x_op) - A @ x_op - B @ u_op
-    return _linear(signature, A, B, c)
+        c = (0.0 if signature.continuous else x_op) - A @ x_op - B @ u_op
+    else:
+        c = E @ np.array(signature.signal_values)
+    return np.column_stack([A, B, E, c])
 
 
-def _as_affine(dynamics: ca.Function) -> tuple[Any, Any, Any] | None:
-    """A, B and c, if the dynamics are affine. A constant Jacobian alone would let `sign` pass."""
-    if any(dynamics.instruction_id(i) not in _ARITHMETIC for i in range(dynamics.n_instructions())):
-        return None
-    x, u = dynamics.sx_in()
-    rhs, both = dynamics(x, u), ca.vertcat(x, u)
-    jacobian = ca.jacobian(rhs, both)
-    if ca.depends_on(jacobian, both):
-        return None
-    table = ca.evalf(jacobian).full()
-    return table[:, : x.numel()], table[:, x.numel() :], dynamics(0, 0).full().ravel()
+def _named(
+    spec: DynamicsSpec, outputs: dict[str, str], signature: Signature, variables: ca.SX
+) -> dict[str, Any]:
+    """What each name stands for in an expression: variables, parameters and outputs."""
+    names = signature.states + signature.inputs + signature.signals
+    symbols = dict(zip(names, ca.vertsplit(variables), strict=True))
+    if spec.equations is None and not outputs:
+        return symbols
+    texts = [*(spec.equations or {}).values(), *spec.parameters.values(), *outputs.values()]
+    if sum(map(len, texts)) > MAX_TEXT:
+        key = "outputs" if spec.equations is None else "equations"
+        raise Invalid(f"with the parameters, over the limit of {MAX_TEXT} characters", key)
 
-
-def _from_equations(spec: DynamicsSpec, signature: Signature, x: ca.SX, u: ca.SX) -> ca.SX:
-    equations, parameters = spec.equations or {}, spec.parameters
-    if sum(map(len, [*equations.values(), *parameters.values()])) > MAX_TEXT:
-        raise Invalid(f"with the parameters, over the limit of {MAX_TEXT} characters", "equations")
-    for name in equations:
-        index_of(name, signature.states, "equations", name)
-    if missing := [name for name in signature.states if name not in equations]:
-        raise Invalid(f"no equation for {', '.join(missing)}", "equations")
-
-    variables = ca.vertsplit(ca.vertcat(x, u))
-    symbols = dict(zip(signature.states + signature.inputs, variables, strict=True))
+    written = {name: ("parameters", text) for name, text in spec.parameters.items()}
+    for name, text in outputs.items():
+        if name in written and text.strip() != name:  # `power: power` shows a parameter.
+            raise Invalid("a parameter has this name too; rename one", "outputs", name)
+        written.setdefault(name, ("outputs", text))
     needs = {}
-    for name, text in parameters.items():
-        with under("parameters", name):
+    for name, (key, text) in written.items():
+        with under(key, name):
             if name in symbols:
-                raise Invalid("a state or input has this name too; rename one")
-            needs[name] = sorted(names_in(text) & parameters.keys())
+                kind = "signal" if name in signature.signals else "state or input"
+                raise Invalid(f"a {kind} has this name too; rename one")
+            needs[name] = sorted(names_in(text) & written.keys())
     try:
         order = list(graphlib.TopologicalSorter(needs).static_order())
     except graphlib.CycleError as error:
         cycle = error.args[1]
-        raise Invalid(f"defined by itself: {shown(cycle)}", "parameters", cycle[0]) from None
+        key = written[cycle[0]][0]
+        raise Invalid(f"defined by itself: {shown(cycle)}", key, cycle[0]) from None
     symbols.update(dict.fromkeys(order))
     for name in order:
-        with under("parameters", name):
-            symbols[name] = evaluate(parameters[name], symbols)
+        key, text = written[name]
+        with under(key, name):
+            symbols[name] = evaluate(text, symbols)
+    return symbols
+
+
+def _from_equations(
+    equations: dict[str, str], states: tuple[str, ...], named: dict[str, Any]
+) -> ca.SX:
+    for name in equations:
+        index_of(name, states, "equations", name)
+    if missing := [name for name in states if name not in equations]:
+        raise Invalid(f"no equation for {', '.join(missing)}", "equations")
     rows = []
-    for name in signature.states:
+    for name in states:
         with under("equations", name):
-            rows.append(evaluate(equations[name], symbols))
+            rows.append(evaluate(equations[name], named))
     return ca.vertcat(*rows)
 
 
@@ -141,7 +161,18 @@ def _import(reference: str) -> Callable[..., Any]:
     return reduce(getattr, name.split("."), root)
 
 
-def _from_python(reference: Any, x: ca.SX, u: ca.SX) -> ca.SX:
+def _takes_signals(function: Callable[..., Any]) -> bool:
+    """Whether it needs a third argument. An optional one is the function's own affair."""
+    if isinstance(function, ca.Function):
+        return bool(function.n_in() == 3)
+    try:
+        inspect.signature(function).bind("x", "u")
+    except TypeError:
+        return True
+    return False
+
+
+def _from_python(reference: Any, x: ca.SX, u: ca.SX, s: ca.SX) -> ca.SX:
     try:
         function = reference if callable(reference) else _import(reference)
     except Exception as error:
@@ -150,7 +181,8 @@ def _from_python(reference: Any, x: ca.SX, u: ca.SX) -> ca.SX:
             "put its module on PYTHONPATH, or write file.py:function"
         ) from error
     try:
-        result = function(ca.SX(x), ca.SX(u))
+        arguments = (x, u, s) if s.numel() and _takes_signals(function) else (x, u)
+        result = function(*map(ca.SX, arguments))
         if isinstance(result, list | tuple | np.ndarray):
             result = ca.vertcat(*result)
         rhs = ca.vec(ca.SX(result))
@@ -161,7 +193,7 @@ def _from_python(reference: Any, x: ca.SX, u: ca.SX) -> ca.SX:
         ) from error
     if rhs.numel() != x.numel():
         raise Invalid(f"f(x, u) returned {rhs.numel()} values for {x.numel()} states")
-    rows = ca.Function("f", [x, u], [rhs], {"allow_free": True})
+    rows = ca.Function("f", [x, u, s], [rhs], {"allow_free": True})
     constants = (i for i in range(rows.n_instructions()) if rows.instruction_id(i) == ca.OP_CONST)
     if any(np.isnan(rows.instruction_constant(i)) for i in constants):
         raise Invalid("f(x, u) gives NaN on symbols; use casadi.sin and the like, not math.sin")

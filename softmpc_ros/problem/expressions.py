@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import casadi as ca
 
-from softmpc_ros.problem.base_spec import Invalid, shown, suggestion
+from softmpc_ros.problem.mistakes import Invalid, shown, suggestion
 
 MAX_LENGTH = 20_000
 MAX_DEPTH = 60

@@ -11,15 +11,20 @@ from typing import Any
 from pydantic import ValidationError
 
 from softmpc_ros.errors import ProblemError
-from softmpc_ros.problem.base_spec import Invalid, shown, suggestion
 from softmpc_ros.problem.document import MAX_FILE_BYTES, Document, parse_yaml, plain
+from softmpc_ros.problem.mistakes import Invalid, shown, suggestion
 from softmpc_ros.problem.problem import Problem
 from softmpc_ros.problem.resolve import resolve
+from softmpc_ros.problem.shapes import is_file_name
 from softmpc_ros.problem.spec import ProblemSpec
 from softmpc_ros.problem.text import text_lines
 
 _PYTHON_KEYS = (("model", "python"), ("simulation", "plant", "python"))
-_FILE_KEY = ("simulation", "disturbance", "file")
+_FILE_KEYS = (
+    ("simulation", "disturbance", "file"),
+    ("tracking", "trajectory"),
+    ("tracking", "path"),
+)
 
 
 def bundled_problems() -> dict[str, Path]:
@@ -98,9 +103,12 @@ def _at(data: Any, path: tuple[str, ...]) -> Any:
 
 def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
     """Make paths absolute, so that the problem means the same wherever it is saved."""
-    for key in (*_PYTHON_KEYS, _FILE_KEY):
+    files: list[tuple[str, ...]] = [*_FILE_KEYS]
+    if isinstance(signals := _at(data, ("simulation", "signals")), dict):
+        files += [("simulation", "signals", key) for key in signals if is_file_name(signals[key])]
+    for key in (*_PYTHON_KEYS, *files):
         value = _at(data, key)
-        if isinstance(value, str) and (key == _FILE_KEY or ".py:" in value):
+        if isinstance(value, str) and (key in files or ".py:" in value):
             _at(data, key[:-1])[key[-1]] = str((folder / os.path.expanduser(value)).absolute())
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from softmpc_ros.problem.arrays import Matrix, Vector, frozen
+from softmpc_ros.problem.buffered import Buffered
 from softmpc_ros.problem.polytope import Polytope
+
+_ARITHMETIC = {
+    getattr(ca, f"OP_{name}")
+    for name in ("CONST", "INPUT", "OUTPUT", "ADD", "SUB", "MUL", "DIV", "NEG", "TWICE")
+}
 
 
 @dataclass(frozen=True)
@@ -26,55 +31,145 @@ class Signature:
     continuous: bool
     angles: tuple[int, ...] = ()
     domain: Polytope | None = None
+    quaternions: tuple[tuple[int, ...], ...] = ()
+    signals: tuple[str, ...] = ()
+    signal_values: tuple[float, ...] = ()
+    outputs: tuple[str, ...] = ()
+
+    def symbols(self) -> tuple[ca.SX, ca.SX, ca.SX]:
+        """New symbols for the states x, the inputs u and the signals s."""
+        return (
+            ca.SX.sym("x", len(self.states)),
+            ca.SX.sym("u", len(self.inputs)),
+            ca.SX.sym("s", len(self.signals)),
+        )
+
+
+def is_affine(expression: ca.SX, variables: ca.SX) -> bool:
+    """Whether it is affine in them. A constant Jacobian alone would let `sign` pass."""
+    function = ca.Function("part", [variables], [expression])
+    steps = map(function.instruction_id, range(function.n_instructions()))
+    return all(step in _ARITHMETIC for step in steps) and not ca.depends_on(
+        ca.jacobian(expression, variables), variables
+    )
 
 
 class Model(ABC):
-    """`x+ = f(x, u)`. If `linear`, that is `A x + B u + c`."""
+    """`x+ = f(x, u, s)` and the outputs `y = h(x, u, s)`, for states, inputs and signals.
+
+    If `linear`, f is `A x + B u + c + E (s - signal_values)`. Where `signals` is None or is no
+    argument, they have their first values.
+    """
 
     linear = False
     A: Matrix | None = None
     B: Matrix | None = None
     c: Vector | None = None
+    E: Matrix | None = None
 
-    def __init__(self, signature: Signature) -> None:
+    def __init__(self, signature: Signature, output_function: ca.Function) -> None:
         self.states, self.inputs = signature.states, signature.inputs
+        self.signals, self.outputs = signature.signals, signature.outputs
+        self.quantities = self.states + self.inputs + self.outputs
         self.nx, self.nu = len(self.states), len(self.inputs)
+        self.ns, self.ny = len(self.signals), len(self.outputs)
         self.angles, self.domain = signature.angles, signature.domain
+        self.quaternions = signature.quaternions
+        self.signal_values = frozen(signature.signal_values)
         self.sample_time, self.continuous = signature.sample_time, signature.continuous
+        self.output_function = output_function
+        """h as a CasADi SX function `(x, u, s) -> y`."""
+        self.symbols = signature.symbols
+
+    @cached_property
+    def driven(self) -> ca.Function:
+        """f as a CasADi SX function `(x, u, s) -> x+`."""
+        x, u, s = self.symbols()
+        return ca.Function("driven", [x, u, s], [ca.densify(self._symbolic(x, u, s))])
 
     @cached_property
     def function(self) -> ca.Function:
-        """The map as a CasADi SX function `(x, u) -> x+`."""
-        x, u = ca.SX.sym("x", self.nx), ca.SX.sym("u", self.nu)
-        return ca.Function("model", [x, u], [ca.densify(self._symbolic(x, u))])
+        """f as a CasADi SX function `(x, u) -> x+`."""
+        x, u, _ = self.symbols()
+        following = self._symbolic(x, u, ca.SX(ca.DM(self.signal_values)))
+        return ca.Function("model", [x, u], [ca.densify(following)])
+
+    @cached_property
+    def affine_outputs(self) -> tuple[bool, ...]:
+        """For each output, whether it is affine in states, inputs and signals together."""
+        symbols = self.symbols()
+        y = self.output_function(*symbols)
+        return tuple(is_affine(y[row], ca.vertcat(*symbols)) for row in range(self.ny))
 
     @abstractmethod
-    def step(self, x: ArrayLike, u: ArrayLike) -> Vector:
+    def step(self, x: ArrayLike, u: ArrayLike, signals: ArrayLike | None = None) -> Vector:
         """The next state. It holds NaN where the model is not defined."""
 
     @abstractmethod
-    def linearise(self, x: ArrayLike, u: ArrayLike) -> tuple[Matrix, Matrix]:
-        """The Jacobians of the map with respect to x and u."""
+    def jacobian(self, x: ArrayLike, u: ArrayLike, signals: ArrayLike | None = None) -> Matrix:
+        """The Jacobian of f with respect to [x; u; s]."""
 
     @abstractmethod
-    def _symbolic(self, x: ca.SX, u: ca.SX) -> ca.SX:
+    def _symbolic(self, x: ca.SX, u: ca.SX, s: ca.SX) -> ca.SX:
         """The next state, on symbols."""
 
     @abstractmethod
-    def _flow(self, x: Vector, u: ArrayLike, duration: float) -> Vector:
+    def _flow(self, x: Vector, u: ArrayLike, s: ArrayLike, duration: float) -> Vector:
         """A continuous model's state after less than a sample."""
 
-    def advance(self, x: ArrayLike, u: ArrayLike, duration: float) -> Vector:
+    def linearise(
+        self, x: ArrayLike, u: ArrayLike, signals: ArrayLike | None = None
+    ) -> tuple[Matrix, Matrix]:
+        """The Jacobians of f with respect to x and u."""
+        jacobian = self.jacobian(x, u, signals)
+        return jacobian[:, : self.nx].copy(), jacobian[:, self.nx : self.nx + self.nu].copy()
+
+    def advance(
+        self, x: ArrayLike, u: ArrayLike, duration: float, signals: ArrayLike | None = None
+    ) -> Vector:
         """The state after `duration` seconds of a constant input. Discrete models interpolate."""
         state = np.array(x, dtype=float)
         whole, part = divmod(max(duration, 0.0) / self.sample_time, 1.0)
         for _ in range(int(whole)):
-            state = self.step(state, u)
+            state = self.step(state, u, signals)
         if part == 0:
             return state
         if self.continuous:
-            return self._flow(state, u, part * self.sample_time)
-        return state + part * (self.step(state, u) - state)
+            return self._flow(state, u, self._or_first(signals), part * self.sample_time)
+        return state + part * (self.step(state, u, signals) - state)
+
+    def output(self, x: ArrayLike, u: ArrayLike, signals: ArrayLike | None = None) -> Vector:
+        """The outputs y. They hold NaN where they are not defined."""
+        return self._output(x, u, self._or_first(signals)) if self.ny else np.zeros(0)
+
+    def output_jacobian(
+        self, x: ArrayLike, u: ArrayLike, signals: ArrayLike | None = None
+    ) -> Matrix:
+        """The Jacobian of h with respect to [x; u; s]."""
+        entries = self._output_jacobian(x, u, self._or_first(signals))
+        return entries.reshape(self.nx + self.nu + self.ns, self.ny).T
+
+    def quantity_values(
+        self, x: ArrayLike, u: ArrayLike, signals: ArrayLike | None = None
+    ) -> Vector:
+        """[x; u; y], which `quantities` names."""
+        return np.concatenate([np.ravel(x), np.ravel(u), self.output(x, u, signals)])
+
+    def _or_first(self, signals: ArrayLike | None) -> ArrayLike:
+        return self.signal_values if signals is None else signals
+
+    def _derivative(self, function: ca.Function) -> Buffered:
+        symbols = self.symbols()
+        jacobian = ca.jacobian(function(*symbols), ca.vertcat(*symbols))
+        return Buffered(ca.Function("jacobian", symbols, [ca.densify(jacobian)]))
+
+    @cached_property
+    def _output(self) -> Buffered:
+        return Buffered(self.output_function)
+
+    @cached_property
+    def _output_jacobian(self) -> Buffered:
+        return self._derivative(self.output_function)
 
 
 class LinearModel(Model):
@@ -84,16 +179,19 @@ class LinearModel(Model):
     A: Matrix
     B: Matrix
     c: Vector
+    E: Matrix
 
-    def __init__(self, signature: Signature, A: Matrix, B: Matrix, c: Vector) -> None:
-        super().__init__(signature)
-        self._written = np.column_stack([A, B, c])
-        table = self._hold(self.sample_time) if self.continuous else self._written
-        self.A, self.B = frozen(table[:, : self.nx]), frozen(table[:, self.nx : -1])
-        self.c = frozen(table[:, -1])
+    def __init__(self, signature: Signature, output_function: ca.Function, table: Matrix) -> None:
+        """`table` is `[A B E c]`, of dx/dt if the model is continuous."""
+        super().__init__(signature, output_function)
+        self._written = table
+        if self.continuous:
+            table = self._hold(self.sample_time)
+        self._slopes, self.c = frozen(table[:, :-1]), frozen(table[:, -1])
+        self.A, self.B, self.E = map(frozen, np.hsplit(self._slopes, [self.nx, self.nx + self.nu]))
 
     def _hold(self, duration: float) -> Matrix:
-        """`[A B c]` over a duration. Balancing keeps it accurate whatever the units."""
+        """`[A B E c]` over a duration. Balancing keeps it accurate whatever the units."""
         from scipy.linalg import expm, matrix_balance
 
         size = self._written.shape[1]
@@ -110,86 +208,77 @@ class LinearModel(Model):
             ratio = scale / scale[:, None]
             return np.asarray(expm(generator * ratio) / ratio)[: self.nx]
 
-    def step(self, x: ArrayLike, u: ArrayLike) -> Vector:
-        return self.A.dot(x) + self.B.dot(u) + self.c
+    def step(self, x: ArrayLike, u: ArrayLike, signals: ArrayLike | None = None) -> Vector:
+        following = self.A.dot(x) + self.B.dot(u) + self.c
+        if signals is None or not self.ns:
+            return following
+        return following + self.E.dot(np.subtract(signals, self.signal_values))
 
-    def linearise(self, x: ArrayLike, u: ArrayLike) -> tuple[Matrix, Matrix]:
+    def jacobian(self, x: ArrayLike, u: ArrayLike, signals: ArrayLike | None = None) -> Matrix:
+        return self._slopes
+
+    def linearise(
+        self, x: ArrayLike, u: ArrayLike, signals: ArrayLike | None = None
+    ) -> tuple[Matrix, Matrix]:
         return self.A, self.B
 
-    def _symbolic(self, x: ca.SX, u: ca.SX) -> ca.SX:
-        A, B = ca.sparsify(ca.DM(self.A)), ca.sparsify(ca.DM(self.B))
-        return ca.mtimes(A, x) + ca.mtimes(B, u) + ca.DM(self.c)
+    def _symbolic(self, x: ca.SX, u: ca.SX, s: ca.SX) -> ca.SX:
+        A, B, E = (ca.sparsify(ca.DM(part)) for part in (self.A, self.B, self.E))
+        following = ca.mtimes(A, x) + ca.mtimes(B, u) + ca.DM(self.c)
+        return following + ca.mtimes(E, s - ca.DM(self.signal_values)) if self.ns else following
 
-    def _flow(self, x: Vector, u: ArrayLike, duration: float) -> Vector:
-        return self._hold(duration) @ np.concatenate([x, np.asarray(u, dtype=float), [1.0]])
-
-
-class _Compiled:
-    """Calls a CasADi function on fixed buffers, which is ten times faster than on arrays."""
-
-    def __init__(self, function: ca.Function) -> None:
-        self._function = function
-        self._arguments = [np.zeros(function.nnz_in(i)) for i in range(function.n_in())]
-        self._result = np.zeros(function.nnz_out(0))
-        self._buffer, self._run = function.buffer()
-        for index, argument in enumerate(self._arguments):
-            self._buffer.set_arg(index, argument.data)
-        self._buffer.set_res(0, self._result.data)
-        self._lock = threading.Lock()
-
-    def __call__(self, *values: Any) -> Vector:
-        with self._lock:
-            for argument, value in zip(self._arguments, values, strict=True):
-                argument[:] = value
-            self._run()
-            return self._result.copy()
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Compiled, (self._function,)
+    def _flow(self, x: Vector, u: ArrayLike, s: ArrayLike, duration: float) -> Vector:
+        change = np.subtract(s, self.signal_values)
+        return self._hold(duration) @ np.concatenate([x, np.asarray(u, float), change, [1.0]])
 
 
 class NonlinearModel(Model):
     """Any other model. A continuous one is discretised by `substeps` steps of RK4."""
 
-    def __init__(self, signature: Signature, dynamics: ca.Function, substeps: int) -> None:
-        super().__init__(signature)
+    def __init__(
+        self,
+        signature: Signature,
+        output_function: ca.Function,
+        dynamics: ca.Function,
+        substeps: int,
+    ) -> None:
+        super().__init__(signature, output_function)
         self._dynamics, self._substeps = dynamics, substeps
 
-    def _integrate(self, x: ca.SX, u: ca.SX, duration: Any) -> ca.SX:
+    def _integrate(self, x: ca.SX, u: ca.SX, s: ca.SX, duration: Any) -> ca.SX:
         f, h = self._dynamics, duration / self._substeps
         for _ in range(self._substeps):
-            k1 = f(x, u)
-            k2 = f(x + h / 2 * k1, u)
-            k3 = f(x + h / 2 * k2, u)
-            k4 = f(x + h * k3, u)
+            k1 = f(x, u, s)
+            k2 = f(x + h / 2 * k1, u, s)
+            k3 = f(x + h / 2 * k2, u, s)
+            k4 = f(x + h * k3, u, s)
             x = x + h / 6 * (k1 + 2 * (k2 + k3) + k4)
         return x
 
-    def _symbolic(self, x: ca.SX, u: ca.SX) -> ca.SX:
-        return self._integrate(x, u, self.sample_time) if self.continuous else self._dynamics(x, u)
+    def _symbolic(self, x: ca.SX, u: ca.SX, s: ca.SX) -> ca.SX:
+        if self.continuous:
+            return self._integrate(x, u, s, self.sample_time)
+        return self._dynamics(x, u, s)
 
     @cached_property
-    def _step(self) -> _Compiled:
-        return _Compiled(self.function)
+    def _step(self) -> Buffered:
+        return Buffered(self.driven)
 
     @cached_property
-    def _jacobian(self) -> _Compiled:
-        x, u = self.function.sx_in()
-        jacobian = ca.jacobian(self.function(x, u), ca.vertcat(x, u))
-        return _Compiled(ca.Function("jacobian", [x, u], [ca.densify(jacobian)]))
+    def _jacobian(self) -> Buffered:
+        return self._derivative(self.driven)
 
     @cached_property
-    def _part(self) -> _Compiled:
-        x, u, duration = ca.SX.sym("x", self.nx), ca.SX.sym("u", self.nu), ca.SX.sym("t")
-        end = ca.densify(self._integrate(x, u, duration))
-        return _Compiled(ca.Function("flow", [x, u, duration], [end]))
+    def _part(self) -> Buffered:
+        (x, u, s), duration = self.symbols(), ca.SX.sym("t")
+        end = ca.densify(self._integrate(x, u, s, duration))
+        return Buffered(ca.Function("flow", [x, u, s, duration], [end]))
 
-    def step(self, x: ArrayLike, u: ArrayLike) -> Vector:
-        return self._step(x, u)
+    def step(self, x: ArrayLike, u: ArrayLike, signals: ArrayLike | None = None) -> Vector:
+        return self._step(x, u, self._or_first(signals))
 
-    def linearise(self, x: ArrayLike, u: ArrayLike) -> tuple[Matrix, Matrix]:
-        jacobian = self._jacobian(x, u).reshape(-1, self.nx).T
-        return jacobian[:, : self.nx].copy(), jacobian[:, self.nx :].copy()
+    def jacobian(self, x: ArrayLike, u: ArrayLike, signals: ArrayLike | None = None) -> Matrix:
+        return self._jacobian(x, u, self._or_first(signals)).reshape(-1, self.nx).T
 
-    def _flow(self, x: Vector, u: ArrayLike, duration: float) -> Vector:
-        return self._part(x, u, duration)
+    def _flow(self, x: Vector, u: ArrayLike, s: ArrayLike, duration: float) -> Vector:
+        return self._part(x, u, s, duration)

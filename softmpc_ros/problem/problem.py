@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
+
+import numpy as np
 
 from softmpc_ros.problem.arrays import Matrix, Vector
 from softmpc_ros.problem.document import dump_yaml, plain
@@ -15,7 +18,11 @@ from softmpc_ros.problem.spec import DisturbanceSpec, ProblemSpec, SolverSpec
 
 @dataclass(frozen=True, eq=False)
 class Tracking:
-    """The outputs `y = C x` follow a target."""
+    """The `outputs` follow a target, a trajectory or a path.
+
+    `indices` are their places among `Model.quantities`. Those that are states equal `C x`; the
+    other rows of `C` are zero. With `hold`, the first state replaces `target`.
+    """
 
     outputs: tuple[str, ...]
     C: Matrix
@@ -23,6 +30,24 @@ class Tracking:
     weight: Matrix
     offset_free: bool
     offset_gain: float
+    indices: tuple[int, ...] = ()
+    hold: bool = False
+    weight_given: bool = False
+    trajectory: tuple[Vector, Matrix] | None = None
+    """Times in seconds, and a row of the outputs for each."""
+    path: Matrix | None = None
+    speed: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Estimator:
+    """The `estimator` section. `indices` are the sensors' places among `Model.quantities`."""
+
+    measured: tuple[str, ...]
+    indices: tuple[int, ...]
+    noise: Vector
+    process_noise: Vector | None
+    """By state, per sample. None, or NaN for a state, is left to the design."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +64,8 @@ class Formulation:
     radius: float | None
     disturbance_bound: float | Vector | None
     soft_weight: float | None
+    end: str | None = None
+    tail: Literal["auto"] | int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +78,9 @@ class Simulation:
     disturbance_size: Vector
     plant: Model
     limits: Polytope
+    signals: Mapping[str, tuple[Vector, Vector]] = field(default_factory=dict)
+    """Times and values of the signals that the scenario sets. A constant has one of each."""
+    forecast: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,12 +108,24 @@ class Problem:
     input_scale: Vector
     simulation: Simulation
     ros: RosSpec
+    output_set: Polytope
+    output_weight: Matrix
+    """`cost.outputs`, over all of `Model.quantities`."""
+    terminal_weight: Matrix | None
+    output_scale: Vector
+    signal_scale: Vector
+    estimator: Estimator | None
     _written: dict[str, Any] = field(repr=False)
 
+    @property
+    def quantity_scale(self) -> Vector:
+        """The scales of `Model.quantities`: states, inputs and outputs."""
+        return np.concatenate([self.state_scale, self.input_scale, self.output_scale])
+
     def to_dict(self) -> dict[str, Any]:
-        """The problem as written, overrides included, for `load_problem`."""
+        """The problem as written, with overrides and tables included, for `load_problem`."""
         return dict(plain(self._written))
 
     def to_yaml(self) -> str:
-        """The problem as written, overrides included, for `loads_problem`."""
+        """The same as text, for `loads_problem`."""
         return dump_yaml(self.to_dict())

@@ -15,7 +15,7 @@ from softmpc_ros.problem.spec import ProblemSpec
 _HEADING = "## Keys\n"
 _NUMBER_AS_TEXT = r"^([-+*/^().,0-9eE ]|pi|inf|sqrt)+$"
 _LIMITS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum"}
-_FORMS = ("vector", "limits", "matrix", "weight", "set", "expression")
+_FORMS = ("vector", "limits", "matrix", "weight", "set", "table", "expression")
 _KINDS = {"string": "text", "integer": "whole number", "boolean": "`true`, `false`"}
 
 

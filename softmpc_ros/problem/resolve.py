@@ -9,42 +9,51 @@ import numpy as np
 
 from softmpc_ros.problem import shapes
 from softmpc_ros.problem.arrays import Matrix, Vector, frozen
-from softmpc_ros.problem.base_spec import Invalid, shown, suggestion
+from softmpc_ros.problem.derived_scales import derived_scales
 from softmpc_ros.problem.dynamics import build_model
+from softmpc_ros.problem.mistakes import Invalid
 from softmpc_ros.problem.model import Model, Signature
 from softmpc_ros.problem.operating_point import steady_state
 from softmpc_ros.problem.polytope import Polytope
-from softmpc_ros.problem.problem import Formulation, Problem, Simulation, Tracking
+from softmpc_ros.problem.problem import Formulation, Problem
+from softmpc_ros.problem.quantities import (
+    resolve_estimator,
+    resolve_output_set,
+    resolve_output_weight,
+    resolve_tracking,
+)
+from softmpc_ros.problem.ros_check import check_ros
 from softmpc_ros.problem.scales import typical_scales
+from softmpc_ros.problem.scenario import resolve_scenario
+from softmpc_ros.problem.series import with_rows_inline
 from softmpc_ros.problem.shapes import under
+from softmpc_ros.problem.signature import resolve_signature, with_unit_quaternions
 from softmpc_ros.problem.spec import (
     MAX_PLAN_SIZE,
     CostSpec,
-    DisturbanceSpec,
-    DynamicsSpec,
     FormulationSpec,
     ProblemSpec,
-    TrackingSpec,
 )
 
 
 def resolve(spec: ProblemSpec, written: dict[str, Any]) -> Problem:
     """Raises `Invalid` with the key at fault."""
     with under("model"):
-        signature = _signature(spec)
+        signature = resolve_signature(spec.model, spec.sample_time)
     states, inputs = signature.states, signature.inputs
     if (size := spec.horizon * len(states + inputs)) > MAX_PLAN_SIZE:
         raise Invalid(
             f"horizon x (states + inputs) is {size} and the limit is {MAX_PLAN_SIZE}", "horizon"
         )
-    point = _written_point(spec, signature)
+    point = with_unit_quaternions(_written_point(spec, signature), signature, "operating_point")
     x_op, u_op = map(frozen, np.split(np.nan_to_num(point), [len(states)]))
     with under("model"):
-        model = build_model(spec.model, signature, (x_op, u_op))
+        model = build_model(spec.model, spec.model.outputs, signature, (x_op, u_op))
     with under("constraints"):
         state_set = shapes.polytope(spec.constraints.states, states, "states")
         input_set = shapes.polytope(spec.constraints.inputs, inputs, "inputs")
         input_set, actuator_set = _actuators(spec.constraints.actuators, input_set)
+        output_set = resolve_output_set(spec.constraints.outputs, model)
         input_step = _input_step(spec.constraints.input_rates, inputs, spec.sample_time)
     with under("cost"):
         Q, R, S = _weights(spec.cost, model)
@@ -55,12 +64,22 @@ def resolve(spec: ProblemSpec, written: dict[str, Any]) -> Problem:
         with under("operating_point"):
             scale = np.concatenate([state_scale, input_scale])
             x_op, u_op = steady_state(model, point, scale, state_set, input_set)
+    scale = np.concatenate([state_scale, input_scale])
+    output_scale, signal_scale = derived_scales(
+        model, output_set, np.concatenate([x_op, u_op]), scale, spec.horizon
+    )
     with under("tracking"):
-        tracking = _tracking(spec.tracking, states, x_op) if spec.tracking else None
+        tracking = resolve_tracking(spec.tracking, model, x_op, u_op) if spec.tracking else None
+    with under("cost"):
+        output_weight = resolve_output_weight(spec.cost.outputs, model, tracking)
+        terminal = spec.cost.terminal
+        terminal_weight = None if terminal is None else shapes.weight(terminal, states, "terminal")
+    with under("estimator"):
+        estimator = resolve_estimator(spec.estimator, model, np.concatenate([scale, output_scale]))
     with under("formulation"):
         formulation = _formulation(spec.formulation, model)
     with under("simulation"):
-        simulation = _simulation(spec, signature, model, (x_op, u_op), state_scale)
+        simulation = resolve_scenario(spec, signature, model, (x_op, u_op), state_scale)
     problem = Problem(
         name=spec.name,
         spec=spec,
@@ -83,32 +102,17 @@ def resolve(spec: ProblemSpec, written: dict[str, Any]) -> Problem:
         input_scale=input_scale,
         simulation=simulation,
         ros=spec.ros,
-        _written=written,
+        output_set=output_set,
+        output_weight=output_weight,
+        terminal_weight=terminal_weight,
+        output_scale=output_scale,
+        signal_scale=signal_scale,
+        estimator=estimator,
+        _written=with_rows_inline(written, tracking, simulation),
     )
     with under("ros"):
-        spec.ros.check(problem)
+        check_ros(problem)
     return problem
-
-
-def _distinct(names: list[str], key: str, taken: list[str] | None = None) -> tuple[str, ...]:
-    for index, name in enumerate(names):
-        if name in names[:index] or name in (taken or []):
-            raise Invalid(f"the name {shown(name)} is used twice; rename one", key, index)
-    return tuple(names)
-
-
-def _signature(spec: ProblemSpec) -> Signature:
-    model = spec.model
-    states = _distinct(model.states, "states")
-    angles = {shapes.index_of(name, states, "angles", i) for i, name in enumerate(model.angles)}
-    return Signature(
-        states=states,
-        inputs=_distinct(model.inputs, "inputs", model.states),
-        sample_time=spec.sample_time,
-        continuous=model.time == "continuous",
-        angles=tuple(sorted(angles)),
-        domain=None if model.domain is None else shapes.box(model.domain, states, "domain"),
-    )
 
 
 def _written_point(spec: ProblemSpec, signature: Signature) -> Vector:
@@ -160,7 +164,9 @@ def _input_step(value: Any, inputs: tuple[str, ...], sample_time: float) -> Vect
 
 
 def _weights(cost: CostSpec, model: Model) -> tuple[Matrix, Matrix, Matrix | None]:
-    Q = shapes.weight(cost.Q, model.states, "Q")
+    if cost.Q is None and cost.outputs is None:
+        raise Invalid("this key is required; add it", "Q")
+    Q = shapes.weight(0.0 if cost.Q is None else cost.Q, model.states, "Q")
     S = None if cost.S is None else shapes.weight(cost.S, model.inputs, "S")
     if S is None or not S.any():
         return Q, shapes.weight(cost.R, model.inputs, "R", definite=True), None
@@ -168,20 +174,6 @@ def _weights(cost: CostSpec, model: Model) -> tuple[Matrix, Matrix, Matrix | Non
     if shapes.lowest_eigenvalue(R + S) < 1e-14:
         raise Invalid("R + S must be positive definite; give every input a weight", "R")
     return Q, R, S
-
-
-def _tracking(spec: TrackingSpec, states: tuple[str, ...], x_op: Vector) -> Tracking:
-    rows = [shapes.index_of(name, states, "outputs", i) for i, name in enumerate(spec.outputs)]
-    outputs = _distinct(spec.outputs, "outputs")
-    target = x_op[rows] if spec.target is None else shapes.vector(spec.target, outputs, "target")
-    return Tracking(
-        outputs=outputs,
-        C=frozen(np.eye(len(states))[rows]),
-        target=frozen(target),
-        weight=shapes.weight(spec.weight, outputs, "weight", definite=True),
-        offset_free=spec.offset_free,
-        offset_gain=spec.offset_gain,
-    )
 
 
 def _formulation(spec: FormulationSpec, model: Model) -> Formulation:
@@ -201,59 +193,6 @@ def _formulation(spec: FormulationSpec, model: Model) -> Formulation:
         radius=spec.radius,
         disturbance_bound=bound,
         soft_weight=spec.soft_weight,
+        end=spec.end,
+        tail=spec.tail,
     )
-
-
-def _true_dynamics(model: DynamicsSpec, plant: DynamicsSpec | None) -> DynamicsSpec:
-    """The model's keys, with those of `simulation.plant` laid over them."""
-    if plant is None:
-        return model
-    changes = {key: getattr(plant, key) for key in plant.model_fields_set}
-    for form in (("A", "B"), ("equations",), ("python",)):
-        if changes.keys() & form and getattr(model, form[0]) is None:
-            changes = {
-                **dict.fromkeys(("A", "B", "equations", "python")),
-                "deviations": False,
-                **changes,
-            }
-    if plant.equations is None:
-        for name in sorted(plant.parameters.keys() - model.parameters.keys()):
-            hint = suggestion(name, model.parameters)
-            raise Invalid(f"the model has no such parameter. {hint}", "parameters", name)
-    else:
-        changes["equations"] = (model.equations or {}) | plant.equations
-    changes["parameters"] = model.parameters | plant.parameters
-    return model.model_copy(update=changes)
-
-
-def _check_disturbance(spec: DisturbanceSpec) -> None:
-    if spec.profile == "file" and spec.file is None:
-        raise Invalid("this profile needs the key file", "profile")
-    if "profile" not in spec.model_fields_set and spec.model_fields_set - {"seed"}:
-        raise Invalid("profile is missing, so these keys would do nothing")
-    steps = [step for step in (spec.start, spec.peak, spec.end) if step is not None]
-    if spec.profile == "ramp" and steps != sorted(steps):
-        raise Invalid("a ramp needs start <= peak <= end")
-
-
-def _simulation(
-    spec: ProblemSpec,
-    signature: Signature,
-    model: Model,
-    point: tuple[Vector, Vector],
-    state_scale: Vector,
-) -> Simulation:
-    scenario, states = spec.simulation, signature.states
-    limits = shapes.box(scenario.limits, states, "limits")
-    x0 = shapes.vector({} if scenario.x0 is None else scenario.x0, states, "x0", fill=point[0])
-    plant = model
-    if scenario.plant is not None or scenario.limits is not None:
-        with under("plant"):
-            dynamics = _true_dynamics(spec.model, scenario.plant)
-            signature = replace(signature, continuous=dynamics.time == "continuous")
-            plant = build_model(dynamics, signature, point, limits)
-    with under("disturbance"):
-        _check_disturbance(scenario.disturbance)
-        size = scenario.disturbance.size
-        size = 0.05 * state_scale if size is None else shapes.vector(size, states, "size", fill=0.0)
-    return Simulation(x0, scenario.steps, scenario.disturbance, frozen(size), plant, limits)

@@ -4,18 +4,15 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
 from softmpc_ros.problem.arrays import Vector
-from softmpc_ros.problem.base_spec import Integer, Invalid, NonNegative, Spec, shown, to_bound
-from softmpc_ros.problem.shapes import VectorSpec, index_of, vector
+from softmpc_ros.problem.base_spec import Integer, NonNegative, Spec, to_bound
+from softmpc_ros.problem.mistakes import Invalid, shown
+from softmpc_ros.problem.shapes import VectorSpec, vector
 
-if TYPE_CHECKING:
-    from softmpc_ros.problem.problem import Problem
-
-MAX_DELAY_SAMPLES = 1000
 MAX_TOPICS = 300
 
 _TOPIC = re.compile(r"(~/|/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
@@ -146,46 +143,3 @@ class RosSpec(Spec):
         """`safe_input` as an array, with `default` wherever it gives no value."""
         given = {} if self.safe_input is None else self.safe_input
         return vector(given, inputs, "safe_input", fill=default)
-
-    def check(self, problem: Problem) -> None:
-        """Check the section against the rest of the problem."""
-        model = problem.model
-        _check_names("state", self.state, model.states, "State", every=True, once=True)
-        _check_names("command", self.command, model.inputs, "Input", every=True, once=False)
-        if problem.tracking is not None:
-            outputs = problem.tracking.outputs
-            _check_names("target", self.target, outputs, "Target", every=False, once=False)
-        elif self.target:
-            raise Invalid("a target needs a `tracking` section; add one, or remove this", "target")
-        topics = [entry.topic for entry in self.command]
-        for number, topic in enumerate(topics):
-            if topic in topics[:number]:
-                message = "this topic has an entry already; put all its fields into one"
-                raise Invalid(message, "command", number, "topic")
-        self.safe_input_over(problem.u_op, model.inputs)
-        if self.delay.actuator > MAX_DELAY_SAMPLES * problem.sample_time:
-            message = f"more than the limit of {MAX_DELAY_SAMPLES} samples; give it in seconds"
-            raise Invalid(message, "delay", "actuator")
-
-
-def _check_names(
-    key: str,
-    entries: Sequence[TopicSpec],
-    names: Sequence[str],
-    own_type: str,
-    *,
-    every: bool,
-    once: bool,
-) -> None:
-    seen: set[str] = set()
-    for number, entry in enumerate(entries):
-        if not entry.fields and entry.type not in (None, f"softmpc_ros/msg/{own_type}"):
-            message = f"say which field of {entry.type} holds which variable"
-            raise Invalid(message, key, number, "fields")
-        for name in entry.fields or names:
-            index_of(name, names, key, number, "fields", name)
-            if once and name in seen:
-                raise Invalid("is mapped twice; keep one", key, number, "fields", name)
-            seen.add(name)
-    if every and entries and (missing := [name for name in names if name not in seen]):
-        raise Invalid(f"no field is given for {', '.join(missing)}; add one for each", key)

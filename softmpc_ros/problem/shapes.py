@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from pydantic import PlainValidator, WithJsonSchema
 
 from softmpc_ros.problem.arrays import Matrix, Vector, frozen
-from softmpc_ros.problem.base_spec import Invalid, shown, suggestion, to_bound, to_number
+from softmpc_ros.problem.base_spec import to_bound, to_number
+from softmpc_ros.problem.mistakes import Invalid, shown, suggestion
 from softmpc_ros.problem.polytope import Polytope
 
 MAX_POLYTOPE_ROWS = 1000
@@ -63,6 +64,31 @@ def _table(value: Any) -> Any:
     return _each(value, _numbers)
 
 
+def _target(value: Any) -> Any:
+    if isinstance(value, str) and value.strip().lower() == "hold":
+        return "hold"
+    return _numbers(value)
+
+
+def _series(value: Any) -> Any:
+    if not isinstance(value, str | list):
+        raise Invalid(f"expected a CSV file's name or a list of rows, got {shown(value)}")
+    return value if isinstance(value, str) else _table(value)
+
+
+def is_file_name(value: Any) -> bool:
+    """Whether a value that may be a number or a file's name is the name."""
+    try:
+        to_bound(value)
+    except Invalid:
+        return isinstance(value, str)
+    return False
+
+
+def _signal(value: Any) -> Any:
+    return _series(value) if isinstance(value, list) or is_file_name(value) else to_number(value)
+
+
 def _form(title: str, *schemas: dict[str, Any]) -> WithJsonSchema:
     return WithJsonSchema({"title": title, "anyOf": list(schemas)})
 
@@ -80,9 +106,19 @@ _BOUND = {"anyOf": [_NUMBER, {"type": "null"}]}
 _ROWS = _list_of(_list_of(_NUMBER))
 _PAIR = {**_list_of(_BOUND), "type": ["array", "null"], "minItems": 2, "maxItems": 2}
 _ROW_KEYS = {"H": {"anyOf": [_ROWS, _PAIR]}, "h": {"type": ["array", "number", "null"]}}
+_VECTOR = _form("vector", _NUMBER, _list_of(_NUMBER), _by_name(_NUMBER))
 
-VectorSpec = Annotated[
-    Any, PlainValidator(_numbers), _form("vector", _NUMBER, _list_of(_NUMBER), _by_name(_NUMBER))
+VectorSpec = Annotated[Any, PlainValidator(_numbers), _VECTOR]
+TargetSpec = Annotated[
+    Any,
+    PlainValidator(_target),
+    WithJsonSchema({"anyOf": [_VECTOR.json_schema, {"const": "hold"}]}),
+]
+SeriesSpec = Annotated[
+    Any, PlainValidator(_series), _form("table", {"type": "string"}, _list_of(_NUMBER), _ROWS)
+]
+SignalSpec = Annotated[
+    Any, PlainValidator(_signal), WithJsonSchema({"anyOf": [_NUMBER, {"type": "string"}, _ROWS]})
 ]
 LimitSpec = Annotated[
     Any, PlainValidator(_limits), _form("limits", _BOUND, _list_of(_BOUND), _by_name(_BOUND))
@@ -110,6 +146,14 @@ def index_of(name: str, names: Sequence[str], *path: str | int) -> int:
     if name not in names:
         raise Invalid(f"unknown name {shown(name)}. {suggestion(name, names)}", *path)
     return names.index(name)
+
+
+def distinct(names: Sequence[str], key: str, taken: Sequence[str] = ()) -> tuple[str, ...]:
+    """The names, if none stands twice or is taken."""
+    for index, name in enumerate(names):
+        if name in names[:index] or name in taken:
+            raise Invalid(f"the name {shown(name)} is used twice; rename one", key, index)
+    return tuple(names)
 
 
 def _wrong_length(count: int, names: Sequence[str], *path: str | int) -> Invalid:

@@ -6,96 +6,48 @@ from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 
-from softmpc_ros.problem.base_spec import (
-    Integer,
-    Invalid,
-    Name,
-    NonNegative,
-    Positive,
-    Spec,
-    shown,
-    to_number,
-)
+from softmpc_ros.problem.base_spec import Integer, NonNegative, Positive, Spec
+from softmpc_ros.problem.mistakes import Invalid, shown
+from softmpc_ros.problem.model_spec import DynamicsSpec, ModelSpec, Names
 from softmpc_ros.problem.ros_spec import RosSpec
-from softmpc_ros.problem.shapes import LimitSpec, MatrixSpec, SetSpec, VectorSpec, WeightSpec
+from softmpc_ros.problem.shapes import (
+    LimitSpec,
+    MatrixSpec,
+    SeriesSpec,
+    SetSpec,
+    SignalSpec,
+    TargetSpec,
+    VectorSpec,
+    WeightSpec,
+)
 
-MAX_STATES = 200
-MAX_INPUTS = 100
 MAX_HORIZON = 2000
 MAX_PLAN_SIZE = 50_000
 MAX_STEPS = 10_000_000
 
 FormulationType = Literal["relaxed", "implicit", "robust", "nominal", "soft_p", "soft_t", "soft_g"]
 FORMULATIONS: tuple[str, ...] = get_args(FormulationType)
+End = Literal["auto", "terminal_set", "rest", "motion", "free"]
 Profile = Literal["none", "ramp", "uniform", "gaussian", "heavy_tailed", "step", "impulse", "file"]
-
-
-def _expression(value: Any) -> str:
-    if value is None:
-        raise Invalid("has no value; inside {...}, put an expression with a comma in quotes")
-    return value if isinstance(value, str) else repr(to_number(value))
-
-
-def _function(value: Any) -> Any:
-    if not callable(value) and not (isinstance(value, str) and ":" in value):
-        raise Invalid(f"expected module:function or file.py:function, got {shown(value)}")
-    return value
-
-
-def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
 
 
 def _lower_case(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
-Expression = Annotated[
-    str,
-    BeforeValidator(_expression),
-    WithJsonSchema({"title": "expression", "type": ["string", "number"]}),
+def _tail(value: Any) -> str | int:
+    if _lower_case(value) == "auto":
+        return "auto"
+    if isinstance(value, bool) or value not in range(MAX_HORIZON + 1):
+        raise Invalid(f"expected auto or a whole number up to {MAX_HORIZON}, got {shown(value)}")
+    return int(value)
+
+
+Tail = Annotated[
+    Any,
+    PlainValidator(_tail),
+    WithJsonSchema({"anyOf": [{"const": "auto"}, {"type": "integer", "minimum": 0}]}),
 ]
-Function = Annotated[Any, PlainValidator(_function), WithJsonSchema({"type": "string"})]
-Names = Annotated[list[Name], BeforeValidator(_listed)]
-
-
-class DynamicsSpec(Spec):
-    """One of: A and B, equations, or a Python function."""
-
-    time: Literal["continuous", "discrete"] = Field(
-        "continuous", description="Whether the dynamics give dx/dt or the next state."
-    )
-    A: MatrixSpec = Field(None, description="State matrix of a linear model.")
-    B: MatrixSpec = Field(None, description="Input matrix of a linear model.")
-    deviations: bool = Field(
-        False, description="A and B act on deviations from the operating point."
-    )
-    equations: dict[str, Expression] | None = Field(
-        None, description="The right-hand side for each state, by its name."
-    )
-    parameters: dict[str, Expression] = Field(
-        default_factory=dict,
-        max_length=5000,
-        description="Named numbers or expressions, for the equations and for one another.",
-    )
-    python: Function = Field(
-        None,
-        description="`module:function` or `file.py:function`: f(x, u) on CasADi symbols.",
-    )
-    substeps: Integer = Field(
-        1, ge=1, le=100, description="RK4 steps in a sample of a continuous nonlinear model."
-    )
-
-
-class ModelSpec(DynamicsSpec):
-    """The model that the controller predicts with."""
-
-    states: Names = Field(min_length=1, max_length=MAX_STATES, description="Names of the states.")
-    inputs: Names = Field(min_length=1, max_length=MAX_INPUTS, description="Names of the inputs.")
-    domain: SetSpec = Field(
-        None, description="Bounds on the states where a nonlinear model holds and P is checked."
-    )
-    angles: Names = Field(default_factory=list, description="States that wrap at +-pi.")
 
 
 class OperatingPointSpec(Spec):
@@ -110,6 +62,9 @@ class ConstraintsSpec(Spec):
 
     states: SetSpec = Field(None, description="Kept by the plan. A disturbance may break them.")
     inputs: SetSpec = Field(None, description="Hard limits on the planned inputs.")
+    outputs: SetSpec = Field(
+        None, description="Bounds on `model.outputs`, kept as the states' are."
+    )
     input_rates: LimitSpec = Field(
         None, description="Hard limit on each input's change per second."
     )
@@ -121,17 +76,38 @@ class ConstraintsSpec(Spec):
 class CostSpec(Spec):
     """The stage cost."""
 
-    Q: WeightSpec = Field(description="Weight on the states, positive semidefinite.")
+    Q: WeightSpec = Field(
+        None, description="Weight on the states, positive semidefinite. Required without `outputs`."
+    )
     R: WeightSpec = Field(description="Weight on the inputs. R + S is positive definite.")
     S: WeightSpec = Field(None, description="Weight on input changes, u(k) - u(k-1).")
+    outputs: WeightSpec = Field(
+        None, description="Weight on outputs: by name, or in the order of `tracking.outputs`."
+    )
+    terminal: WeightSpec = Field(
+        None, description="Weight on the last state of a plan that ends freely. Default: the LQR's."
+    )
 
 
 class TrackingSpec(Spec):
-    """Tracking with an artificial steady state."""
+    """What follows a target, a trajectory or a path."""
 
-    outputs: Names = Field(min_length=1, description="The states that follow the target.")
-    target: VectorSpec = Field(
-        None, description="The first target. Default: the outputs at the operating point."
+    outputs: Names = Field(
+        min_length=1, description="The states, inputs or outputs that follow the reference."
+    )
+    target: TargetSpec = Field(
+        None,
+        description="The first target; `hold` stays where the first state is. "
+        "Default: the outputs at the operating point.",
+    )
+    trajectory: SeriesSpec = Field(
+        None, description="Rows of a time in seconds and the tracked outputs. The last row holds."
+    )
+    path: SeriesSpec = Field(
+        None, description="Rows of the tracked outputs, followed in order at `speed`."
+    )
+    speed: Positive | None = Field(
+        None, description="Along a path, in the tracked outputs' units per second."
     )
     weight: WeightSpec = Field(
         1e4, description="Weight on the distance from the steady state's outputs to the target."
@@ -146,6 +122,13 @@ class FormulationSpec(Spec):
     """Which optimisation problem a tick solves. Keys that its type does not use are ignored."""
 
     type: FormulationType = Field("relaxed", description="The formulation, or a baseline.")
+    end: End | None = Field(
+        None,
+        description="Where a plan ends. Default: `auto`; with `lambda`, as in the paper.",
+    )
+    tail: Tail = Field(
+        None, description="Unweighted stages past the horizon, in which a plan reaches its end."
+    )
     lam: Positive | None = Field(
         None, alias="lambda", description="Price of the gap from x to x_bar. Default: designed."
     )
@@ -171,6 +154,21 @@ class FormulationSpec(Spec):
     )
     soft_weight: Positive | None = Field(
         None, description="Soft baselines: weight on squared violations. Default: designed."
+    )
+
+
+class EstimatorSpec(Spec):
+    """A Kalman filter, for a plant whose states are not all measured."""
+
+    measured: Names = Field(min_length=1, description="The states or outputs that sensors report.")
+    noise: VectorSpec = Field(
+        None,
+        description="Their standard deviations, also in simulations. Default: 0.1 % of each scale.",
+    )
+    process_noise: VectorSpec = Field(
+        None,
+        description="Standard deviation of each state's change in a sample that the model does "
+        "not explain. Default: designed.",
     )
 
 
@@ -220,6 +218,13 @@ class SimulationSpec(Spec):
         default_factory=lambda: DisturbanceSpec.model_validate({}),
         description="Added to the state after each step.",
     )
+    signals: dict[str, SignalSpec] = Field(
+        default_factory=dict,
+        description="Each signal in the run: a number, rows of a time and a value, or a CSV file.",
+    )
+    forecast: bool = Field(
+        True, description="Whether the controller knows these signals ahead, or only as they are."
+    )
     plant: DynamicsSpec | None = Field(
         None, description="What differs in the simulated plant's dynamics."
     )
@@ -250,6 +255,9 @@ class ProblemSpec(Spec):
     )
     formulation: FormulationSpec = _section(
         FormulationSpec, "What a tick solves. Keys that the type does not use are ignored."
+    )
+    estimator: EstimatorSpec | None = Field(
+        None, description="Estimate the state from sensors. Default: every state is measured."
     )
     solver: SolverSpec = _section(SolverSpec, "The back end.")
     simulation: SimulationSpec = _section(SimulationSpec, "The scenario of simulated runs.")

@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterable, Iterator
 from itertools import chain, islice
 
 from softmpc_ros.errors import DataError
-from softmpc_ros.problem.base_spec import shown
+from softmpc_ros.problem.mistakes import shown
 from softmpc_ros.problem.text import text_lines
 from softmpc_ros.problem.units import are_units, without_unit
 

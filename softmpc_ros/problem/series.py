@@ -1,0 +1,131 @@
+"""Trajectories, paths and signals as a problem gives them: in a CSV file, or as rows."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from softmpc_ros.errors import DataError
+from softmpc_ros.problem.arrays import Matrix, Vector, frozen
+from softmpc_ros.problem.mistakes import Invalid, shown
+from softmpc_ros.problem.problem import Simulation, Tracking
+from softmpc_ros.problem.table import Table
+
+MAX_NUMBERS = 120_000  # With its rows written out, a problem stays within the limits of a file.
+
+_TOO_MANY = (
+    f"more than the limit of {MAX_NUMBERS} numbers in a problem's tables; "
+    "keep fewer rows, since values between them are interpolated"
+)
+_TIME_TITLES = ("t", "time", "time_from_start", "seconds", "sec", "stamp", "timestamp")
+
+
+def plain_rows(value: str | list[Any], names: tuple[str, ...]) -> Matrix:
+    """Rows with a column for each name."""
+    return frozen(_rows(value, names, timed=False))
+
+
+def timed_rows(value: str | list[Any], names: tuple[str, ...]) -> tuple[Vector, Matrix]:
+    """Rising times, and for each a row with a column for each name."""
+    rows = _rows(value, names, timed=True)
+    return frozen(rows[:, 0]), frozen(rows[:, 1:])
+
+
+def with_rows_inline(
+    written: dict[str, Any], tracking: Tracking | None, simulation: Simulation
+) -> dict[str, Any]:
+    """The problem's keys with rows in place of files, so that a stored problem needs no other."""
+    tables = []
+    if tracking is not None and tracking.trajectory is not None:
+        tables.append((written["tracking"], "trajectory", np.column_stack(tracking.trajectory)))
+    if tracking is not None and tracking.path is not None:
+        tables.append((written["tracking"], "path", tracking.path))
+    for name, series in simulation.signals.items():
+        tables.append((written["simulation"]["signals"], name, np.column_stack(series)))
+    if sum(rows.size for _, _, rows in tables) > MAX_NUMBERS:
+        raise Invalid(_TOO_MANY, "simulation", "signals")
+    for section, key, rows in tables:
+        if isinstance(section[key], str):
+            section[key] = rows.tolist()
+    return written
+
+
+def _rows(value: str | list[Any], names: tuple[str, ...], timed: bool) -> Matrix:
+    if isinstance(value, str):
+        try:
+            return _read(Table(value, (*names, *_TIME_TITLES)), names, timed)
+        except DataError as error:
+            raise Invalid(str(error)) from None
+    rows = np.array(value, dtype=float)
+    if not rows.size:
+        raise Invalid("has no rows; give at least one, or remove the key")
+    if rows.size > MAX_NUMBERS:
+        raise Invalid(_TOO_MANY)
+    if rows.ndim == 1 and timed + len(names) == 1:
+        rows = rows[:, None]
+    if rows.ndim != 2 or rows.shape[1] != timed + len(names):
+        raise Invalid(f"expected rows of [{_listed(names, timed)}], got {shown(value[0])}", 0)
+    for row in np.flatnonzero(np.diff(rows[:, 0]) <= 0) if timed else ():
+        raise Invalid(_out_of_order(rows[row, 0], rows[row + 1, 0]), int(row) + 1)
+    return rows
+
+
+def _listed(names: tuple[str, ...], timed: bool) -> str:
+    return ", ".join(("t",) * timed + names)
+
+
+def _out_of_order(before: float, time: float) -> str:
+    return f"the times are out of order: {time:.10g} follows {before:.10g}; each must be later"
+
+
+def _read(table: Table, names: tuple[str, ...], timed: bool) -> Matrix:
+    columns = _columns(table, names, timed)
+    rows: list[list[float]] = []
+    for cells in table.rows():
+        row = [table.finite(cells, column) for column in columns]
+        if timed and rows and row[0] <= rows[-1][0]:
+            raise table.error(_out_of_order(rows[-1][0], row[0]))
+        rows.append(row)
+        if len(rows) * len(row) > MAX_NUMBERS:
+            raise table.error(_TOO_MANY)
+    return np.array(rows)
+
+
+def _find(titles: list[str], name: str) -> int | None:
+    """The column of that title; failing that, the only one in another letter case."""
+    if name in titles:
+        return titles.index(name)
+    lower = [title.lower() for title in titles]
+    return lower.index(name.lower()) if lower.count(name.lower()) == 1 else None
+
+
+def _columns(table: Table, names: tuple[str, ...], timed: bool) -> list[int]:
+    """The columns of the time, if wanted, and of each name: by title, or else in order."""
+    wanted = _listed(names, timed)
+    if table.header is None:
+        if table.width != timed + len(names):
+            raise table.error(f"expected the columns {wanted}, got {table.width} with no titles")
+        return list(range(table.width))
+
+    titles = table.header
+    found = [_find(titles, name) for name in names]
+    clocks = (_find(titles, title) for title in _TIME_TITLES)
+    clock = next((column for column in clocks if column not in (None, *found)), None)
+    others = [
+        column
+        for column, title in enumerate(titles)
+        if title and column not in (clock, *found) and table.holds_numbers(column)
+    ]
+    if timed and clock is None and others[:1] == [0] and (len(others) == 1 or None in found):
+        clock = others.pop(0)
+    if found.count(None) == len(names) == len(others):
+        found = list(others)
+    columns = [clock] * timed + found
+    if None in columns:
+        missing = ("t",) * timed + names
+        raise table.error(
+            f"no column for {missing[columns.index(None)]}: expected the titles {wanted}, "
+            f"got {shown(table.header)}"
+        )
+    return [column for column in columns if column is not None]

@@ -1,0 +1,69 @@
+"""The names that a model declares, and which of its states are angles and quaternions."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from softmpc_ros.problem import shapes
+from softmpc_ros.problem.arrays import Vector, frozen
+from softmpc_ros.problem.mistakes import MAX_NAME_LENGTH, Invalid, shown
+from softmpc_ros.problem.model import Signature
+from softmpc_ros.problem.model_spec import ModelSpec
+
+
+def resolve_signature(model: ModelSpec, sample_time: float) -> Signature:
+    """Raises `Invalid` with the key below `model` that is at fault."""
+    states = shapes.distinct(model.states, "states")
+    inputs = shapes.distinct(model.inputs, "inputs", states)
+    angles = {shapes.index_of(name, states, "angles", i) for i, name in enumerate(model.angles)}
+    taken = {*states, *inputs}
+    for key in ("signals", "outputs"):
+        for name in getattr(model, key):
+            if not name.isidentifier() or len(name) > MAX_NAME_LENGTH:
+                message = "a name has letters, digits and _, and does not begin with a digit"
+                raise Invalid(message, key, name)
+            if name in taken:
+                raise Invalid(f"the name {shown(name)} is used twice; rename one", key, name)
+            taken.add(name)
+    return Signature(
+        states=states,
+        inputs=inputs,
+        sample_time=sample_time,
+        continuous=model.time == "continuous",
+        angles=tuple(sorted(angles)),
+        domain=None if model.domain is None else shapes.box(model.domain, states, "domain"),
+        quaternions=_quaternions(model, states),
+        signals=tuple(model.signals),
+        signal_values=tuple(model.signals.values()),
+        outputs=tuple(model.outputs),
+    )
+
+
+def _quaternions(model: ModelSpec, states: tuple[str, ...]) -> tuple[tuple[int, ...], ...]:
+    taken = set(model.angles)
+    for number, group in enumerate(model.quaternions):
+        with shapes.under("quaternions", number):
+            if len(group) != 4:
+                raise Invalid(f"expected four states, as in [qw, qx, qy, qz], got {len(group)}")
+            if "".join(name[-1] for name in group).lower() == "xyzw":
+                raise Invalid(f"w comes first here; write [{', '.join([group[3], *group[:3]])}]")
+            for index, name in enumerate(group):
+                shapes.index_of(name, states, index)
+                if name in taken:
+                    raise Invalid(f"{shown(name)} is an angle or in a quaternion already", index)
+                taken.add(name)
+    return tuple(tuple(map(states.index, group)) for group in model.quaternions)
+
+
+def with_unit_quaternions(x: Vector, signature: Signature, *path: str) -> Vector:
+    """Each quaternion at unit length. One that is all zero or absent (NaN) is no rotation."""
+    x = np.array(x)
+    for group in map(list, signature.quaternions):
+        length = np.linalg.norm(np.nan_to_num(x[group]))
+        if length > 0 and np.isnan(x[group]).any():
+            continue
+        if length > 0 and abs(length - 1) > 0.1:
+            names = ", ".join(signature.states[index] for index in group)
+            raise Invalid(f"the quaternion {names} has the length {length:.3g}, not 1", *path)
+        x[group] = x[group] / length if length > 0 else (1.0, 0.0, 0.0, 0.0)
+    return frozen(x)

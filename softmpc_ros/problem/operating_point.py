@@ -11,6 +11,7 @@ from softmpc_ros.problem.model import Model
 from softmpc_ros.problem.polytope import Polytope
 
 ROUNDING = 5e-3  # Of a variable's scale: how far a point typed with few digits may be moved.
+_GUESSES = 8
 
 
 def _settle(model: Model, point: Vector, scale: Vector, free: NDArray[np.bool_]) -> Vector | None:
@@ -38,6 +39,33 @@ def _settle(model: Model, point: Vector, scale: Vector, free: NDArray[np.bool_])
     return point if np.abs(drift(point)).max() <= 1e-10 else None
 
 
+def _guesses(written: Vector, lower: Vector, upper: Vector) -> list[Vector]:
+    """`written` with its NaNs at the middle of their bounds, then at seeded points within them."""
+    shares = np.random.default_rng(0).uniform(0.05, 0.95, (_GUESSES, len(written)))
+    shares[0] = 0.5
+    boxed = np.isfinite(upper - lower)
+    inside = np.where(boxed, lower + shares * (upper - lower), np.clip(0.0, lower, upper))
+    return list(np.where(np.isnan(written), inside, written)[: _GUESSES if boxed.any() else 1])
+
+
+def admissible_point(model: Model, point: Vector, states: Polytope, inputs: Polytope) -> Vector:
+    """`point` = [x; u] if it keeps the bounds. Else a steady state that does, or their middle."""
+    lower = np.concatenate([states.lower, inputs.lower])
+    upper = np.concatenate([states.upper, inputs.upper])
+    outside = (point < lower) | (point > upper)
+    if not outside.any():
+        return point
+    guesses = _guesses(np.where(outside, np.nan, point), lower, upper)
+    boxed = np.isfinite(upper - lower) & (upper > lower)
+    # What has no bounds is the first to give way.
+    scale = np.where(boxed, upper - lower, 1e3 * np.abs(guesses[0]).max() + 1)
+    for guess in guesses:
+        found = _settle(model, guess, scale, np.ones(len(point), dtype=bool))
+        if found is not None and ((lower <= found) & (found <= upper)).all():
+            return found
+    return guesses[0]
+
+
 def _listed(values: Vector) -> str:
     return "[" + ", ".join(f"{value:.8g}" for value in values) + "]"
 
@@ -55,16 +83,22 @@ def steady_state(
     inward = np.where(absent, np.clip(0.0, lower + scale, upper - scale), written)
     inward = np.clip(inward, lower, upper)
 
-    nearest = None
+    nearest = outside = None
     with np.errstate(all="ignore"):
+        guesses = [start, inward, *(_guesses(written, lower, upper) if absent.any() else ())]
         for free in (absent, absent | (is_input & ~on_bound), ~on_bound):
-            for guess in (start, inward):
+            for guess in guesses:
                 point = _settle(model, guess, scale, free)
                 if point is None:
                     continue
                 nearest = point if nearest is None else nearest
                 if np.all(absent | (np.abs(point - start) <= ROUNDING * scale)):
-                    return _inside(point, lower, upper, states, inputs)
+                    try:
+                        return _inside(point, lower, upper, states, inputs)
+                    except Invalid as error:  # Another guess may find one inside.
+                        outside = outside or error
+            if outside is not None:
+                raise outside
     remedy = "give a steady state here, or add a tracking section"
     if nearest is not None:
         remedy += f". One is states: {_listed(nearest[:nx])}, inputs: {_listed(nearest[nx:])}"

@@ -6,9 +6,12 @@ import numpy as np
 
 from softmpc_ros.problem.arrays import Matrix, Vector, frozen
 from softmpc_ros.problem.model import Model
+from softmpc_ros.problem.operating_point import admissible_point
 from softmpc_ros.problem.polytope import Polytope
 
 _ROOM = 100.0
+_NEVER_REACHED = 10.5
+"""Bounds further away than this many horizons of travel say nothing about a state's size."""
 
 
 def _fill(scale: Vector, guess: Vector) -> Vector:
@@ -83,3 +86,60 @@ def typical_scales(
         scale = _from_dynamics(_fill(scale, np.sqrt(level / diagonal)), horizon * gain)
         scale = _fill(_fill(scale, np.abs(np.concatenate(centre))), np.ones_like(scale))
     return frozen(scale[: model.nx]), frozen(scale[model.nx :])
+
+
+def conditioned_scales(
+    model: Model,
+    sets: tuple[Polytope, Polytope, Polytope],
+    centre: tuple[Vector, Vector],
+    weights: tuple[Matrix, Matrix],
+    horizon: int,
+) -> tuple[Vector, Vector]:
+    """`typical_scales` at a point inside the bounds, held to what the model can do.
+
+    A small weight makes no angle 70 rad wide, bounds that are never reached make no position 50 m
+    wide, and a slow state is not a small one.
+    """
+    states, inputs, _ = sets
+    nx = model.nx
+    with np.errstate(all="ignore"):
+        point = admissible_point(model, np.concatenate(centre), states, inputs)
+        scale = np.concatenate(
+            typical_scales(model, sets, (point[:nx], point[nx:]), weights, horizon)
+        )
+        bounded = ~np.isnan(_from_sets(states, model.domain, point[:nx]))
+        slopes = _slopes(model, point)
+        decay = np.abs(1 - np.diag(slopes))
+        np.fill_diagonal(slopes, 0.0)
+        settled = np.where(decay > 1e-12, (slopes * scale).max(axis=1) / decay, 0.0)
+        floor = np.where(bounded, 0.0, np.minimum(settled, 0.1 * np.abs(point[:nx])))
+
+        travel = _travel(model, point, scale, ~bounded | (decay <= 1e-12), horizon)
+        limit = np.where(bounded, _NEVER_REACHED * travel, 2 * travel)
+        scale[:nx] = np.maximum(np.where(scale[:nx] > limit, 2 * travel, scale[:nx]), floor)
+    for angle in model.angles:
+        scale[angle] = min(scale[angle], np.pi)
+    for quaternion in model.quaternions:
+        scale[list(quaternion)] = np.minimum(scale[list(quaternion)].max(), 1.0)
+    return frozen(scale[:nx]), frozen(scale[nx:])
+
+
+def _slopes(model: Model, point: Vector) -> Matrix:
+    slopes = np.abs(np.hstack(model.linearise(point[: model.nx], point[model.nx :])))
+    return np.where(np.isfinite(slopes), slopes, 0.0)
+
+
+def _travel(model: Model, point: Vector, scale: Vector, asked: np.ndarray, horizon: int) -> Vector:
+    """How far the others move each `asked` state in a horizon; infinite for the rest.
+
+    The model is linearised around `point` too, since a wheeled robot at rest cannot move sideways.
+    """
+    nx = model.nx
+    corners = np.random.default_rng(0).uniform(-1, 1, (0 if model.linear else 6, len(scale)))
+    size = np.concatenate([np.where(asked, 0.0, scale[:nx]), scale[nx:]])
+    for _ in range(min(nx, 6) + 1):
+        slopes = np.max([_slopes(model, at) for at in (point, *(point + corners * size))], axis=0)
+        np.fill_diagonal(slopes, 0.0)
+        travel = horizon * (slopes * size).max(axis=1)
+        size[:nx] = np.where(asked, np.minimum(scale[:nx], 2 * travel), scale[:nx])
+    return np.where(asked & (travel > 0), travel, np.inf)

@@ -19,6 +19,8 @@ rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES ${message_
 # Python code. rosidl has already claimed the Python package of this name, so
 # ament_python_install_package cannot be used: the code is laid over the generated package.
 # It carries its own copy of config/ and msg/, which it reads where there is no ament index.
+# Distributions differ in which __init__.py they install last, so the generated one becomes ours.
+configure_file(${PROJECT_NAME}/__init__.py rosidl_generator_py/${PROJECT_NAME}/__init__.py COPYONLY)
 install(DIRECTORY ${PROJECT_NAME}/ config msg
   DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}"
   PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)

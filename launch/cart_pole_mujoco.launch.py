@@ -1,33 +1,23 @@
 """The cart-pole in MuJoCo, with its controller."""
 
-from pathlib import Path
+from typing import Any
 
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription
-from launch.launch_description_sources import PythonLaunchDescriptionSource
-from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
+
+from softmpc_ros.nodes.declarations import CART_POLE_LAUNCH
+from softmpc_ros.nodes.launching import Arguments, description
+
+
+def _actions(arguments: Arguments) -> list[Any]:
+    simulator = Node(
+        package="softmpc_ros",
+        executable="mujoco_cart_pole",
+        namespace=arguments.namespace,
+        output="screen",
+    )
+    return [simulator, *arguments.controller({"use_sim_time": True})]
 
 
 def generate_launch_description() -> LaunchDescription:
-    controller = str(Path(__file__).with_name("controller.launch.py"))
-    return LaunchDescription(
-        [
-            DeclareLaunchArgument(
-                "problem", default_value="cart_pole", description="The controller's problem file."
-            ),
-            DeclareLaunchArgument(
-                "namespace", default_value="", description="The namespace of both nodes."
-            ),
-            Node(
-                package="softmpc_ros",
-                executable="mujoco_cart_pole",
-                namespace=LaunchConfiguration("namespace"),
-                output="screen",
-            ),
-            IncludeLaunchDescription(
-                PythonLaunchDescriptionSource(controller),
-                launch_arguments=[("use_sim_time", "true")],
-            ),
-        ]
-    )
+    return description(CART_POLE_LAUNCH, _actions)

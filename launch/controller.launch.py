@@ -10,8 +10,7 @@ from softmpc_ros.nodes.launching import Arguments, description
 
 def _actions(arguments: Arguments) -> list[Any]:
     # Off, use_sim_time is left to the parameter file or to an including launch file.
-    clock = {"use_sim_time": True} if arguments["use_sim_time"] else {}
-    return arguments.controller({"autostart": arguments["autostart"], **clock})
+    return arguments.controller({"use_sim_time": True} if arguments["use_sim_time"] else {})
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -14,7 +14,7 @@ def _actions(arguments: Arguments) -> list[Any]:
     clock = {"use_sim_time": arguments["speed"] != 1}
     plant = {"speed": arguments["speed"], "wait_for_subscribers": 2 if arguments["record"] else 1}
     return [
-        *arguments.controller({"autostart": True, **clock}),
+        *arguments.controller(clock),
         arguments.node("plant", plant),
         arguments.node("disturbance_injector", clock),
     ]

@@ -6,10 +6,10 @@ from launch import LaunchDescription
 from launch.actions import ExecuteProcess, Shutdown
 from rclpy.expand_topic_name import expand_topic_name
 
+from softmpc_ros.analysis.bags import BagReader
 from softmpc_ros.errors import DataError
 from softmpc_ros.nodes.declarations import REPLAY_LAUNCH
 from softmpc_ros.nodes.launching import Arguments, description
-from softmpc_ros.problem import load_problem, parse_value
 from softmpc_ros.runtime import routes
 
 
@@ -19,23 +19,33 @@ def _end(event: Any, context: Any) -> Any:
 
 
 def _actions(arguments: Arguments) -> list[Any]:
-    overrides = {key: parse_value(text) for key, text in arguments.overrides.items()}
-    topics = routes(load_problem(arguments["problem"], overrides))
+    topics = routes(arguments.problem())
     away = [(route.topic, f"replay/{route.topic.lstrip('~/')}") for route in topics.commands]
-    actions = arguments.controller({"autostart": True, "use_sim_time": True}, remappings=away)
+    actions = arguments.controller({"use_sim_time": True}, remappings=away)
     if arguments["play"]:
         if not arguments["bag"]:
             raise DataError("give bag:=PATH, or play:=false to use another player")
         # Only what the controller reads is played: the recorded commands would reach the robot.
-        namespace = f"/{arguments['namespace'].strip('/')}"
         read = (*topics.states, *topics.targets)
-        names = sorted({expand_topic_name(route.topic, "controller", namespace) for route in read})
-        command = ["ros2", "bag", "play", arguments["bag"], "--clock", "200"]
+        names = {expand_topic_name(r.topic, "controller", arguments.namespace) for r in read}
+        command = ["ros2", "bag", "play", arguments["bag"]]
+        if _has_clock(arguments["bag"]):
+            names.add("/clock")  # the stamps are on that clock, not on the one of recording
+        else:
+            command += ["--clock", "200"]
         command += ["--delay", str(arguments["delay"])]
         command += ["--rate", str(arguments["rate"]), *["--loop"] * arguments["loop"]]
-        command += ["--topics", *names]
+        command += ["--topics", *sorted(names)]
         actions.append(ExecuteProcess(cmd=command, output="screen", on_exit=_end))
     return actions
+
+
+def _has_clock(path: str) -> bool:
+    try:
+        with BagReader(path) as bag:
+            return "/clock" in bag.topics
+    except DataError:
+        return False  # the player knows more forms, and says so if it does not
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -8,6 +8,7 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from importlib import metadata
 
 from softmpc_ros.errors import SoftMpcError
 
@@ -22,11 +23,19 @@ VERBS = {
 }
 
 
+def _version() -> str:
+    try:
+        return metadata.version("softmpc_ros")
+    except metadata.PackageNotFoundError:
+        return "(not installed)"
+
+
 def _parser(chosen: str | None) -> argparse.ArgumentParser:
     """Only the chosen verb is imported, so that none waits for, or needs, another's libraries."""
     parser = argparse.ArgumentParser(
         prog="softmpc", description="Model predictive control that never becomes infeasible."
     )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {_version()}")
     verbs = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for verb, purpose in VERBS.items():
         subparser = verbs.add_parser(verb, help=purpose, description=purpose)

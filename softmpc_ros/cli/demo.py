@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import os
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from softmpc_ros.cli import common
 from softmpc_ros.errors import SoftMpcError
+from softmpc_ros.nodes.common.domain import check_middleware
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -21,6 +23,8 @@ def run(args: Namespace) -> None:
     common.disturbances(problem)  # A bad file is refused here, before any process starts.
     args.plot = args.plot or _unused_plot_name()
     common.check_outputs(args)
+    if middleware := os.environ.get("RMW_IMPLEMENTATION"):
+        check_middleware(middleware)  # before rclpy loads it
     try:
         from softmpc_ros.nodes.demo import Demo
     except ImportError as error:

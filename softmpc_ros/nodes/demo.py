@@ -19,7 +19,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from softmpc_ros.analysis.run_log import Layout, Row, Run
 from softmpc_ros.errors import SoftMpcError
 from softmpc_ros.msg import State, Status
-from softmpc_ros.nodes.common.domain import in_use, private_domain
+from softmpc_ros.nodes.common.domain import check_middleware, in_use, private_domain
 from softmpc_ros.nodes.common.loop import Loop
 from softmpc_ros.nodes.common.messages import RECORD_DEPTH, best_effort
 from softmpc_ros.nodes.common.process import PARENT_VARIABLE, PlainNode, caught_signals, start_ros
@@ -160,6 +160,7 @@ def _ros_on_loopback(log_folder: Path) -> Iterator[bool]:
     chosen = os.environ.get("ROS_DOMAIN_ID", "").strip()
     if chosen and not (chosen.isdecimal() and int(chosen) <= 232):
         raise SoftMpcError(f"ROS_DOMAIN_ID is {chosen!r}; unset it, or give a number up to 232")
+    check_middleware(rclpy.get_rmw_implementation_identifier())
     usual = dict(os.environ)
     with private_domain(int(chosen) if chosen else None) as environment:
         os.environ.clear()

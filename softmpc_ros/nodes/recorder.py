@@ -12,7 +12,13 @@ from rclpy.qos import QoSProfile
 from softmpc_ros.analysis.bags import BagWriter
 from softmpc_ros.errors import ProblemError
 from softmpc_ros.nodes.common.loop import drain
-from softmpc_ros.nodes.common.messages import LATCHED, RECORD_DEPTH, message_class, qos_profile
+from softmpc_ros.nodes.common.messages import (
+    LATCHED,
+    RECORD_DEPTH,
+    best_effort,
+    message_class,
+    qos_profile,
+)
 from softmpc_ros.nodes.common.parameters import Parameters
 from softmpc_ros.nodes.common.process import PlainNode, run
 from softmpc_ros.nodes.declarations import RECORDER
@@ -38,6 +44,9 @@ class Recording:
                 for end in (*wiring.targets, *wiring.states, *wiring.commands)
             ),
             ("disturbance", "softmpc_ros/msg/Disturbance", deep),
+            ("/clock", "rosgraph_msgs/msg/Clock", best_effort(RECORD_DEPTH)),
+            (f"{controller}/reference", "softmpc_ros/msg/Reference", LATCHED),
+            (f"{controller}/detail", "softmpc_ros/msg/Detail", deep),
             ("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray", deep),
             (f"{controller}/prediction", "softmpc_ros/msg/Prediction", deep),
             # Last, so that a controller which has found this subscription has found them all.
@@ -49,7 +58,7 @@ class Recording:
             topic = topic.replace("~", controller)
             name = node.resolve_topic_name(topic)
             if name not in self._subscriptions:
-                self._bag.add_topic(name, type_name, latched=qos is LATCHED)
+                self._bag.add_topic(name, type_name, latched=qos.durability == LATCHED.durability)
                 self._subscriptions[name] = node.create_subscription(
                     message_class(type_name), topic, partial(self._write, name), qos, raw=True
                 )

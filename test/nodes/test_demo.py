@@ -17,6 +17,7 @@ from support.bench import SPRING
 from softmpc_ros.analysis.run_log import read_csv
 from softmpc_ros.cli import main
 from softmpc_ros.msg import State, Status, Target
+from softmpc_ros.nodes.common.domain import private_domain
 from support.ros import Remote
 
 SOFTMPC = [sys.executable, "-m", "softmpc_ros.cli"]
@@ -144,6 +145,23 @@ def test_a_recording_with_live_changes_replays_bit_for_bit(ros, capsys):
 
     again = ros.run([*SOFTMPC, "demo", "--record", "bag"])
     assert again.popen.returncode == 2 and "--overwrite" in again.log
+
+
+@pytest.mark.parametrize("middleware", ["rmw_zenoh_cpp", "rmw_of_the_future"])
+def test_the_demo_refuses_a_middleware_that_it_cannot_keep_on_loopback(ros, middleware):
+    demo = ros.run([*SOFTMPC, "demo"], env={"RMW_IMPLEMENTATION": middleware})
+    assert demo.popen.returncode == 2
+    assert middleware in demo.log and "RMW_IMPLEMENTATION=rmw_fastrtps_cpp" in demo.log
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "CYCLONEDDS_URI", "FASTDDS_DEFAULT_PROFILES_FILE"],
+)
+def test_no_setting_that_names_peers_reaches_the_demo(monkeypatch, name):
+    monkeypatch.setenv(name, "127.0.0.1")
+    with private_domain() as environment:
+        assert name not in environment
 
 
 def test_without_ros_the_demo_says_what_to_install(tmp_path):

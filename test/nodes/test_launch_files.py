@@ -2,7 +2,6 @@
 
 import json
 import runpy
-from pathlib import Path
 
 import pytest
 
@@ -14,23 +13,12 @@ from launch.actions import ExecuteProcess
 from softmpc_ros.cli import main
 from softmpc_ros.msg import ResolvedProblem, Status
 from softmpc_ros.nodes.common.messages import LATCHED
-from softmpc_ros.nodes.common.process import PARENT_VARIABLE
 from softmpc_ros.problem import loads_problem
 from support.bench import SAFE, SPRING, Bench
+from support.launching import LAUNCH, end, launch
 from support.player import check_looped_and_paused
 
-LAUNCH = Path(__file__).parents[2] / "launch"
 X = [0.5, -0.2]
-
-
-def launch(ros, name, *arguments):
-    command = ["ros2", "launch", LAUNCH / f"{name}.launch.py", *arguments]
-    return ros.spawn(command, "/controller", env={PARENT_VARIABLE: "0", "PYTHONUNBUFFERED": "1"})
-
-
-def end(launched):
-    assert launched.stop() == 0
-    assert "Traceback" not in launched.log and "process has died" not in launched.log
 
 
 def ros2(ros, *words):
@@ -92,24 +80,6 @@ def test_a_parameter_file_may_name_the_problem(ros):
     end(launched)
 
 
-INCLUDING = """
-from launch import LaunchDescription
-from launch.actions import IncludeLaunchDescription
-from launch.launch_description_sources import PythonLaunchDescriptionSource
-
-def generate_launch_description():
-    return LaunchDescription([IncludeLaunchDescription(PythonLaunchDescriptionSource({!r}))])
-"""
-
-
-def test_the_arguments_of_an_including_launch_file_are_left_alone(ros):
-    path = ros.folder / "robot.launch.py"
-    path.write_text(INCLUDING.format(str(LAUNCH / "controller.launch.py")))
-    launched = launch(ros, ros.folder / "robot", f"problem:={SPRING}", "model:=a.urdf", "gui:=1")
-    launched.wait_for_log("Active.")
-    end(launched)
-
-
 @pytest.mark.parametrize(
     ("name", "arguments", "reason"),
     [
@@ -141,15 +111,32 @@ def test_replay_keeps_its_commands_from_the_actuators(ros):
     end(launched)
 
 
-def test_replay_plays_only_what_the_controller_reads():
+def player_command(**arguments):
     context = LaunchContext()
-    context.launch_configurations.update(bag="b", problem="four_tank", namespace="a", loop="true")
+    context.launch_configurations.update(arguments)
     description = runpy.run_path(str(LAUNCH / "replay.launch.py"))["generate_launch_description"]()
-    *arguments, nodes = description.entities
-    for argument in arguments:
-        assert argument.description != "no description given"
-        argument.execute(context)
+    *listed, nodes = description.entities
+    assert all(argument.description != "no description given" for argument in listed)
     (player,) = (action for action in nodes.execute(context) if type(action) is ExecuteProcess)
-    words = ["".join(part.perform(context) for part in word) for word in player.cmd]
+    return ["".join(part.perform(context) for part in word) for word in player.cmd]
+
+
+def test_replay_plays_only_what_the_controller_reads():
+    words = player_command(bag="b", problem="four_tank", namespace="a", loop="true")
     assert words[:5] == ["ros2", "bag", "play", "b", "--clock"] and "--loop" in words
     assert words[words.index("--topics") + 1 :] == ["/a/state", "/a/target"]
+
+
+def test_a_run_on_simulated_time_is_replayed_on_its_own_clock(ros, capsys):
+    statuses = ros.listen(Status, "/controller/status")
+    launched = launch(ros, "four_tank", f"problem:={SPRING}", "speed:=0.5", "record:=bag")
+    ros.wait(lambda: len(statuses) > 40)
+    end(launched)
+    bag = str(ros.folder / "bag")
+    words = player_command(bag=bag, problem=SPRING)
+    assert "--clock" not in words and words[words.index("--topics") + 1 :] == ["/clock", "/state"]
+    ticks = []
+    for what_if in ([], ["--set", "ros.trigger=timer"]):
+        main(["replay", bag, "--json", *what_if])
+        ticks.append(json.loads(capsys.readouterr().out)["ticks"])
+    assert abs(ticks[0] - ticks[1]) <= 3

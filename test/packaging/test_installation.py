@@ -10,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+from support.installation import installed_program
+
 SOURCE = Path(__file__).parents[2]
 PACKAGE = SOURCE / "softmpc_ros"
 
@@ -83,11 +85,8 @@ def test_no_module_outside_nodes_loads_ros():
 def test_each_node_is_an_executable_of_the_ros_package(name, tmp_path):
     from support.ros import running_ros
 
-    prefixes = [*os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep), sys.prefix]
-    index = "share/ament_index/resource_index/packages/softmpc_ros"
-    prefix = next(Path(prefix) for prefix in prefixes if Path(prefix, index).exists())
     with running_ros(tmp_path) as ros:
-        node = ros.run([prefix / "lib" / "softmpc_ros" / name, "--ros-args", "--no-such-flag"])
+        node = ros.run([installed_program(name), "--ros-args", "--no-such-flag"])
     assert node.popen.returncode == 2 and "--no-such-flag" in node.log
 
 

@@ -13,6 +13,22 @@ from softmpc_ros.errors import SoftMpcError
 # from offset 10. The last, which no participant reaches in practice, serves here as a claim.
 _FIRST_PORT, _PORTS, _PARTICIPANTS = 7400, 250, range(10, 74, 2)
 _DOMAINS = range(50, 101)
+# These heed the variables that keep discovery on loopback. Zenoh's router does not.
+_CONFINABLE = ("rmw_fastrtps_cpp", "rmw_fastrtps_dynamic_cpp", "rmw_cyclonedds_cpp")
+# Each of these can name other machines.
+_REMOTE = (
+    *("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY", "CYCLONEDDS_URI"),
+    *("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"),
+)
+
+
+def check_middleware(name: str) -> None:
+    """Refuse one that ``private_domain`` cannot keep on this machine."""
+    if name not in _CONFINABLE:
+        raise SoftMpcError(
+            f"the demo cannot keep the traffic of {name} on this machine, away from any robot. "
+            f"Run it with RMW_IMPLEMENTATION={_CONFINABLE[0]}, or use `softmpc simulate`."
+        )
 
 
 @contextmanager
@@ -51,8 +67,7 @@ def _bind(port: int, held: ExitStack) -> bool:
 
 
 def _environment(domain: int) -> dict[str, str]:
-    remote = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY")
-    environment = {name: value for name, value in os.environ.items() if name not in remote}
+    environment = {name: value for name, value in os.environ.items() if name not in _REMOTE}
     environment |= {"ROS_DOMAIN_ID": str(domain), "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
     if environment.get("ROS_DISTRO") == "humble":  # later releases warn of this variable
         environment["ROS_LOCALHOST_ONLY"] = "1"

@@ -2,6 +2,7 @@
 
 from softmpc_ros.nodes.declarations.declaration import Declaration
 from softmpc_ros.nodes.declarations.launch_files import (
+    CART_POLE_LAUNCH,
     CONTROLLER_LAUNCH,
     FOUR_TANK_LAUNCH,
     REPLAY_LAUNCH,
@@ -9,6 +10,7 @@ from softmpc_ros.nodes.declarations.launch_files import (
 from softmpc_ros.nodes.declarations.nodes import CONTROLLER, DISTURBANCE_INJECTOR, PLANT, RECORDER
 
 __all__ = [
+    "CART_POLE_LAUNCH",
     "CONTROLLER",
     "CONTROLLER_LAUNCH",
     "DISTURBANCE_INJECTOR",

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from softmpc_ros.nodes.declarations.declaration import Declaration, by_name
-from softmpc_ros.nodes.declarations.nodes import CONTROLLER, PLANT, PROBLEM
+from softmpc_ros.nodes.declarations.nodes import PLANT, PROBLEM
 
 _LAUNCH_PROBLEM = Declaration(
     "problem", "", f"{PROBLEM} Any of its keys may follow, such as `formulation.lambda:=1e4`."
@@ -13,12 +13,17 @@ _RECORD = Declaration("record", "", "A new folder to record an MCAP rosbag2 to."
 
 CONTROLLER_LAUNCH = by_name(
     _LAUNCH_PROBLEM,
-    replace(CONTROLLER["autostart"], default=True),
+    Declaration("autostart", True, "Configure and activate at once. A parameter file may say no."),
     Declaration("use_sim_time", False, "Follow `/clock`, as a simulator publishes it."),
     _NAMESPACE,
     Declaration("name", "controller", "The controller's node name."),
     Declaration("params_file", "", "A ROS parameter file for the controller."),
     _RECORD,
+)
+
+CART_POLE_LAUNCH = CONTROLLER_LAUNCH | by_name(
+    replace(_LAUNCH_PROBLEM, default="cart_pole"),
+    replace(CONTROLLER_LAUNCH["use_sim_time"], default=True),
 )
 
 FOUR_TANK_LAUNCH = by_name(

@@ -1,0 +1,155 @@
+"""Tells a wild reading from a push, by keeping both explanations until the next reading."""
+
+from __future__ import annotations
+
+from math import inf, isnan
+from typing import NamedTuple
+
+import numpy as np
+
+from softmpc_ros.estimation.detectability import sensor_warnings
+from softmpc_ros.estimation.first_guess import first_guess
+from softmpc_ros.estimation.kalman import GATE, Kalman
+from softmpc_ros.estimation.sensors import Sensors
+from softmpc_ros.estimation.tuning import tune
+from softmpc_ros.problem import Problem
+from softmpc_ros.problem.arrays import Matrix, Vector
+
+MOST_REJECTED = 2
+"""In a row, for one sensor. The next reading is believed, whatever it is."""
+
+_FAR = 10.0
+"""A reading this many scales from its prediction is no push: the filter would start again."""
+
+
+class Doubt(NamedTuple):
+    """The memory as it would be if the readings that were left out had shown a push."""
+
+    memory: Vector
+    rejected: np.ndarray
+    """In a row, for each sensor."""
+
+
+class Belief(NamedTuple):
+    """All that the filter knows at one time. Nothing changes its arrays."""
+
+    memory: Vector
+    rejected: int = 0
+    doubt: Doubt | None = None
+    unread: np.ndarray | None = None
+    """The sensors that have given no reading yet, if there are any."""
+
+
+class Filter:
+    """Maps one `Belief` to the next, and keeps nothing itself."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._model = problem, problem.model
+        self.sensors = Sensors(problem)
+        self.warnings = sensor_warnings(problem, self.sensors)
+        self.tuning = tune(problem, self.sensors)
+        self._kalman = Kalman(problem, self.sensors, self.tuning)
+        self._nothing = np.full(len(self.sensors.names), np.nan)
+        self._offsets = np.zeros(self.tuning.directions.shape[1])
+        self._push = np.diag(np.append(problem.state_scale**2, self._offsets)).ravel()
+
+    def state(self, belief: Belief) -> Vector:
+        return belief.memory[: self._model.nx].copy()
+
+    def offset(self, belief: Belief) -> Vector:
+        return self.tuning.directions @ belief.memory[self._kalman.mean][self._model.nx :]
+
+    def covariance(self, belief: Belief) -> Matrix:
+        nx, n = self._model.nx, len(self.tuning.first)
+        return belief.memory[self._kalman.covariance].reshape(n, n)[:nx, :nx].copy()
+
+    def prior(self, x: Vector, covariance: Matrix | None = None) -> Belief:
+        """The belief in a state, before any reading."""
+        whole = np.diag(self.tuning.first)
+        if covariance is not None:
+            whole[: len(x), : len(x)] = covariance
+        return Belief(self._kalman.memory(np.append(x, self._offsets), whole))
+
+    def adopted(self, belief: Belief, other: Filter) -> Belief:
+        """A belief of another filter for the same plant, as one of this filter."""
+        directions, scale = self.tuning.directions, self._problem.state_scale
+        alike = self.sensors.names == other.sensors.names
+        if alike and np.array_equal(directions, other.tuning.directions):
+            return belief
+        memory = self.prior(other.state(belief), other.covariance(belief)).memory
+        offset = np.linalg.lstsq(directions / scale[:, None], other.offset(belief) / scale, None)[0]
+        memory[self._kalman.mean][len(scale) :] = offset
+        return Belief(memory, belief.rejected)
+
+    def advance(
+        self, belief: Belief | None, u: Vector, s: Vector, share: float, y: Vector | None
+    ) -> Belief | None:
+        """The belief after `share` of a sample under u and s, and then the readings y."""
+        if y is None:
+            y = self._nothing
+        if belief is not None and belief.doubt is None and belief.unread is None:
+            memory = self._run(belief.memory, u, s, share, y)
+            if memory[-1] <= 1:
+                return Belief(memory, belief.rejected)
+        with np.errstate(all="ignore"):
+            return self._deliberate(belief, u, s, share, y)
+
+    def _run(self, memory: Vector, u: Vector, s: Vector, share: float, y: Vector) -> Vector:
+        if share == 1:
+            return self._kalman.step(memory, u, s, y)
+        if share:
+            model = self._model
+            with np.errstate(all="ignore"):
+                moved = model.advance(memory[: model.nx], u, share * model.sample_time, s)
+            memory = self._kalman.drift(memory, u, s, share, moved)
+        return memory if y is self._nothing else self._kalman.update(memory, u, s, y, GATE)
+
+    def _deliberate(
+        self, belief: Belief | None, u: Vector, s: Vector, share: float, y: Vector
+    ) -> Belief | None:
+        present = np.isfinite(y)
+        if belief is None:
+            unread = None if present.all() else ~present
+            return Belief(self._start(y, u, s), unread=unread) if present.any() else None
+        before, rejected, doubt, unread = belief
+        memory = self._run(before, u, s, share, y)
+        if isnan(memory[-1]) or (unread is not None and (unread & present).any()):
+            if unread is not None:
+                unread = unread & ~present if (unread & ~present).any() else None
+            return Belief(self._start_again(before, y, u, s), rejected, None, unread)
+
+        wild = memory[self._kalman.surprise] > 1
+        earlier = np.zeros(len(y), dtype=int) if doubt is None else doubt.rejected
+        in_a_row = np.where(present, wild * (earlier + 1), earlier)
+        if not in_a_row.any():
+            return Belief(memory, rejected, None, unread)
+        rejected += int(wild.sum())
+        if doubt is not None:
+            rival = self._run(doubt.memory, u, s, share, y)
+            if rival[-1] <= 1 and (wild & (earlier > 0)).any():
+                return Belief(rival, belief.rejected, None, unread)
+            if rival[-1] <= 1:
+                return Belief(memory, rejected, Doubt(rival, in_a_row), unread)
+            if in_a_row.max() > MOST_REJECTED:
+                rival = self._pushed(self._run(doubt.memory, u, s, share, self._nothing), y, u, s)
+                return Belief(rival, belief.rejected, None, unread)
+        rival = self._pushed(self._run(before, u, s, share, self._nothing), y, u, s)
+        return Belief(memory, rejected, Doubt(rival, in_a_row), unread)
+
+    def _pushed(self, memory: Vector, y: Vector, u: Vector, s: Vector) -> Vector:
+        """The memory that takes the readings, as after a push of a scale in any direction."""
+        kalman, widened = self._kalman, memory.copy()
+        widened[kalman.covariance] += self._push
+        after = kalman.update(widened, u, s, y, _FAR)
+        after[kalman.usual] = memory[kalman.usual]
+        return after if after[-1] <= 1 else self._start_again(memory, y, u, s)
+
+    def _start_again(self, memory: Vector, y: Vector, u: Vector, s: Vector) -> Vector:
+        """From the readings, and from the estimate for the sensors that gave none."""
+        expected = self.sensors.read(memory[: self._model.nx], u, s)
+        return self._start(np.where(np.isfinite(y), y, expected), u, s)
+
+    def _start(self, y: Vector, u: Vector, s: Vector) -> Vector:
+        prior = self.prior(first_guess(self._problem, self.sensors, y, u, s)).memory
+        memory = self._kalman.update(prior, u, s, y, inf)
+        return prior if isnan(memory[-1]) else memory

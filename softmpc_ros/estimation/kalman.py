@@ -1,0 +1,138 @@
+"""The extended Kalman filter's equations, each built once as a CasADi function."""
+
+from __future__ import annotations
+
+from math import tau
+
+import casadi as ca
+import numpy as np
+
+from softmpc_ros.estimation.sensors import Sensors
+from softmpc_ros.estimation.tuning import Tuning
+from softmpc_ros.problem import Problem
+from softmpc_ros.problem.arrays import Matrix, Vector
+from softmpc_ros.problem.buffered import Buffered
+
+GATE = 6.0
+"""A reading this many standard deviations from its prediction is left out."""
+
+_ABOVE_USUAL = 3.0
+_FADING = 0.9
+"""The gate also passes a few times the sensor's recent errors, in case its noise is understated."""
+
+_MOST_UNROLLED = 8
+"""With more states, products of whole matrices are faster than scalar operations."""
+
+
+class Kalman:
+    """Maps one memory to the next. A memory is a vector, whose parts these slices name.
+
+    `mean` is `[x; d]` and `covariance` is its own. For each sensor, `usual` is its largest recent
+    error and `surprise` its last error over the gate. The last entry is the largest surprise,
+    and is NaN if anything is not finite.
+    """
+
+    def __init__(self, problem: Problem, sensors: Sensors, tuning: Tuning) -> None:
+        self._model, self._sensors, self._tuning = problem.model, sensors, tuning
+        n, ny = len(tuning.process), len(sensors.names)
+        self._n, self.size = n, n + n * n + 2 * ny + 1
+        self.mean, self.covariance = slice(0, n), slice(n, n + n * n)
+        self.usual = slice(n + n * n, n + n * n + ny)
+        self.surprise = slice(self.usual.stop, self.size - 1)
+
+        model = problem.model
+        memory, y, u, s, moved, share, gate = (
+            ca.MX.sym("v", size)
+            for size in (self.size, ny, model.nu, len(model.signals), model.nx, 1, 1)
+        )
+        z, P = memory[self.mean], ca.reshape(memory[self.covariance], n, n)
+        usual = memory[self.usual]
+        after = self._update(*self._predict(z, P, u, s), usual, y, u, s, GATE)
+        self.step = self._built([memory, u, s, y], after)
+        """`step(memory, u, s, y)`: a whole sample on, and then the readings. NaN is no reading."""
+        self.update = self._built([memory, u, s, y, gate], self._update(z, P, usual, y, u, s, gate))
+        """`update(memory, u, s, y, gate)`: the readings alone."""
+        after = self._packed(*self._predict(z, P, u, s, (share, moved)), usual, ca.MX.zeros(ny))
+        self.drift = self._built([memory, u, s, share, moved], after)
+        """`drift(memory, u, s, share, moved)`: a share of a sample on, in which x has `moved`."""
+
+    def memory(self, mean: Vector, covariance: Matrix) -> Vector:
+        memory = np.zeros(self.size)
+        memory[self.mean], memory[self.covariance] = mean, covariance.ravel()
+        return memory
+
+    def _built(self, arguments: list[ca.MX], result: ca.MX) -> Buffered:
+        function = ca.Function("kalman", arguments, [ca.densify(result)])
+        return Buffered(function.expand() if self._n <= _MOST_UNROLLED else function)
+
+    def _linearised(self, function: ca.Function, z: ca.MX, u: ca.MX, s: ca.MX) -> list[ca.MX]:
+        """A function of `(x, u, s)` at the mean, and its Jacobian with respect to `[x; d]`."""
+        mean, (_, *others) = ca.SX.sym("z", self._n), function.sx_in()
+        value = function(mean[: self._model.nx], *others)
+        both = ca.Function("both", [mean, *others], ca.cse([value, ca.jacobian(value, mean)]))
+        return list(both(z, u, s))
+
+    def _predict(
+        self, z: ca.MX, P: ca.MX, u: ca.MX, s: ca.MX, part: tuple[ca.MX, ca.MX] | None = None
+    ) -> tuple[ca.MX, ca.MX]:
+        nx, identity = self._model.nx, ca.DM.eye(self._n)
+        x, A = self._linearised(self._model.driven, z, u, s)
+        push = ca.sparsify(ca.DM(np.hstack([np.zeros((nx, nx)), self._tuning.directions])))
+        F, share = ca.vertcat(A + push, identity[nx:, :]), 1.0
+        if part is not None:
+            share, x = part
+            F = identity + share * (F - identity)
+        z = ca.vertcat(x + share * ca.mtimes(push, z), ca.mtimes(identity[nx:, :], z))
+        P = ca.mtimes([F, P, F.T]) + share * ca.diag(ca.DM(self._tuning.process))
+        return self._normalised(z, P)
+
+    def _normalised(self, z: ca.MX, P: ca.MX) -> tuple[ca.MX, ca.MX]:
+        """Each quaternion on the unit sphere, with its covariance in the tangent plane."""
+        for group in self._model.quaternions:
+            chosen = ca.diag(ca.sparsify(ca.DM(np.isin(range(self._n), group).astype(float))))
+            q = ca.mtimes(chosen, z)
+            unit = q / ca.norm_2(q)
+            z = z - q + unit
+            P = P - ca.mtimes(unit, ca.mtimes(unit.T, P))
+            P = P - ca.mtimes(ca.mtimes(P, unit), unit.T)
+        return z, P
+
+    def _update(
+        self, z: ca.MX, P: ca.MX, usual: ca.MX, y: ca.MX, u: ca.MX, s: ca.MX, gate: ca.MX | float
+    ) -> ca.MX:
+        """One reading at a time, which equals all at once, in Joseph's form."""
+        expected, H = self._linearised(self._sensors.function, z, u, s)
+        errors, shift = self._errors(y, expected), ca.MX.zeros(self._n)
+        usuals, surprises = [], []
+        for i, variance in enumerate(self._tuning.readings):
+            h, present = H[i, :], ca.fabs(y[i]) < np.inf
+            error = ca.if_else(present, errors[i] - ca.mtimes(h, shift), 0)
+            Ph = ca.mtimes(P, h.T)
+            S = ca.mtimes(h, Ph) + variance
+            limit = ca.fmax(gate * ca.sqrt(S), _ABOVE_USUAL * usual[i])
+            surprise = ca.if_else(present, ca.fmin(ca.fabs(error) / limit, 1e100), 0)
+            taken = ca.logic_and(present, surprise <= 1)
+            K = ca.if_else(taken, 1 / S, 0) * Ph
+            shift = shift + K * ca.if_else(taken, error, 0)
+            P = P - ca.mtimes(K, Ph.T)
+            P = P - ca.mtimes(ca.mtimes(P, h.T) - variance * K, K.T)
+            usuals.append(ca.if_else(taken, ca.fmax(_FADING * usual[i], ca.fabs(error)), usual[i]))
+            surprises.append(surprise)
+        z, P = self._normalised(z + shift, P)
+        return self._packed(z, P, ca.vertcat(*usuals), ca.vertcat(*surprises))
+
+    def _errors(self, y: ca.MX, expected: ca.MX) -> list[ca.MX]:
+        """Angles differ by the short way round, and a quaternion takes the nearer sign."""
+        errors = ca.vertsplit(y - expected)
+        for group in self._sensors.quaternions:
+            sign = ca.if_else(ca.dot(y[group], expected[group]) < 0, -1, 1)
+            for i in group:
+                errors[i] = sign * y[i] - expected[i]
+        for i in self._sensors.angles:
+            errors[i] = ca.remainder(errors[i], tau)
+        return list(errors)
+
+    def _packed(self, z: ca.MX, P: ca.MX, usual: ca.MX, surprises: ca.MX) -> ca.MX:
+        finite = ca.sumsqr(z) + ca.trace(P) < np.inf
+        worst = ca.if_else(finite, ca.mmax(surprises), np.nan)
+        return ca.vertcat(z, ca.vec((P + P.T) / 2), usual, surprises, worst)

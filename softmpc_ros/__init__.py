@@ -8,10 +8,11 @@ from softmpc_ros.errors import SoftMpcError
 
 if TYPE_CHECKING:
     from softmpc_ros.controller import Controller
+    from softmpc_ros.estimation import Estimator
     from softmpc_ros.problem import Problem, load_problem
     from softmpc_ros.step import Status, Step
 
-__all__ = ["Controller", "Problem", "SoftMpcError", "Status", "Step", "load_problem"]
+__all__ = ["Controller", "Estimator", "Problem", "SoftMpcError", "Status", "Step", "load_problem"]
 
 # In a checkout, the generated messages are in the installed copy of this package.
 __path__ = pkgutil.extend_path(__path__, __name__)
@@ -19,6 +20,7 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 # Loaded on first use, so that a program that wants only the messages does not pay for the solvers.
 _MODULES = {
     "Controller": "controller",
+    "Estimator": "estimation",
     "Problem": "problem",
     "Status": "step",
     "Step": "step",

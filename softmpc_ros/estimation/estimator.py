@@ -10,7 +10,7 @@ from softmpc_ros.errors import StateError
 from softmpc_ros.estimation.filter import Belief, Filter
 from softmpc_ros.problem import Problem, load_problem
 from softmpc_ros.problem.arrays import Matrix, Vector
-from softmpc_ros.problem.base_spec import shown
+from softmpc_ros.problem.mistakes import shown
 
 
 def checked_readings(y: ArrayLike, names: tuple[str, ...]) -> Vector:

@@ -38,8 +38,7 @@ class Sensors:
         self.names, self.noise = problem.estimator.measured, problem.estimator.noise
         self.indices = list(problem.estimator.indices)
         """Of each reading, among the model's states, inputs and outputs."""
-        scales = (problem.state_scale, problem.input_scale, problem.output_scale)
-        self.scale: Vector = np.concatenate(scales)[self.indices]
+        self.scale: Vector = problem.quantity_scale[self.indices]
         x, u, s = model.symbols()
         y = ca.densify(ca.vertcat(x, u, model.output_function(x, u, s))[self.indices])
         self.function = ca.Function("sensors", [x, u, s], [y])
@@ -98,7 +97,9 @@ class Sensors:
         wraps = np.zeros(len(self.names), dtype=bool)
         for angle in model.angles:
             turned = x + tau * (np.arange(model.nx) == angle)
-            change = self.read(turned, u, model.signal_values) - self.read(x, u, model.signal_values)
+            change = self.read(turned, u, model.signal_values) - self.read(
+                x, u, model.signal_values
+            )
             wraps |= np.abs(np.abs(change) - tau) < 1e-9
         return np.flatnonzero(wraps).tolist()
 

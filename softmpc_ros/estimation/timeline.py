@@ -61,7 +61,9 @@ class Timeline:
         self._newest, self._tidy_at = previous._newest, previous._tidy_at
         self.rejected = previous.rejected
         self._events = [
-            replace(event, belief=event.belief and self._filter.adopted(event.belief, previous._filter))
+            replace(
+                event, belief=event.belief and self._filter.adopted(event.belief, previous._filter)
+            )
             for event in previous._events
         ]
 
@@ -130,4 +132,6 @@ class Timeline:
         if left > self.sample and belief is not None:
             for _ in range(min((left - 1) // self.sample, _MOST_SAMPLES)):
                 belief = advance(belief, event.u, event.signals, 1.0, None)
-        return advance(belief, event.u, event.signals, ((left - 1) % self.sample + 1) / self.sample, y)
+        return advance(
+            belief, event.u, event.signals, ((left - 1) % self.sample + 1) / self.sample, y
+        )

@@ -38,9 +38,9 @@ class Tuning:
 def tune(problem: Problem, sensors: Sensors) -> Tuning:
     assert problem.estimator is not None
     scale, tracking = problem.state_scale, problem.tracking
-    process = problem.estimator.process_noise
-    if process is None:
-        process = _model_error(sensors) * scale
+    process, given = _model_error(sensors) * scale, problem.estimator.process_noise
+    if given is not None:
+        process = np.where(np.isnan(given), process, given)
     directions, drift = np.zeros((len(scale), 0)), 0.0
     if tracking is not None and tracking.offset_free:
         spread = np.maximum(process / scale, _LEAST_ERROR)

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Matrix, Vector
-from softmpc_ros.problem.base_spec import shown, suggestion
+from softmpc_ros.problem.mistakes import shown, suggestion
 from softmpc_ros.problem.table import Table
+from softmpc_ros.simulation.draws import Draws
 from softmpc_ros.simulation.plant import finite_vector
 
 MAX_FILE_VALUES = 10_000_000
 
-_BLOCK = 256
 _STEP_COLUMNS = ("k", "step")
 _UNUSED_COLUMNS = ("t", "time", "index", "")
 
@@ -35,9 +35,9 @@ class Disturbances:
         self._states = problem.model.states
         self._size = problem.simulation.disturbance_size
         self._steps = problem.simulation.steps
-        self._seed = spec.seed if seed is None else seed
+        self.seed = spec.seed if seed is None else seed
         self._kick = np.zeros(len(self._states))
-        self._block = -1, np.zeros((0, len(self._states)))
+        self._draws = Draws(self.seed, self._random_rows)
         if file is None and spec.profile == "file":
             file = spec.file
         self._recorded = None if file is None else read_disturbances(file, self._states)
@@ -74,16 +74,10 @@ class Disturbances:
         return (end - k) / (end - peak) if k < end else 0.0
 
     def _draw(self, k: int) -> Vector | float:
-        if self._spec.profile in ("step", "impulse"):
-            return 1.0
-        number, row = divmod(k, _BLOCK)
-        if number != self._block[0]:
-            self._block = number, self._random_block(number)
-        return self._block[1][row]
+        return 1.0 if self._spec.profile in ("step", "impulse") else self._draws.at(k)
 
-    def _random_block(self, number: int) -> Matrix:
-        generator = np.random.default_rng([self._seed, number])
-        shape = (_BLOCK, len(self._states))
+    def _random_rows(self, generator: np.random.Generator, rows: int) -> Matrix:
+        shape = (rows, len(self._states))
         if self._spec.profile == "gaussian":
             return generator.standard_normal(shape)
         if self._spec.profile == "heavy_tailed":

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from softmpc_ros.errors import StateError
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Vector
-from softmpc_ros.problem.base_spec import shown
+from softmpc_ros.problem.mistakes import shown
 
 
 def finite_vector(values: ArrayLike, names: tuple[str, ...], what: str) -> Vector:
@@ -25,7 +25,10 @@ def finite_vector(values: ArrayLike, names: tuple[str, ...], what: str) -> Vecto
 
 
 class Plant:
-    """`x+ = f(x, u) + w` for the problem's true model, kept inside `simulation.limits`."""
+    """`x+ = f(x, u, s) + w` for the problem's true model.
+
+    The state is kept inside `simulation.limits`, and its quaternions at length 1.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._scenario = problem.simulation
@@ -42,11 +45,15 @@ class Plant:
         start = self._scenario.x0 if x is None else x
         self._x = self._limited(finite_vector(start, self._model.states, "the state"))
 
-    def step(self, u: ArrayLike, w: ArrayLike | None = None) -> Vector:
+    def step(
+        self, u: ArrayLike, w: ArrayLike | None = None, signals: ArrayLike | None = None
+    ) -> Vector:
         """Advance by one sample. On a `StateError` the state stays as it was."""
         u = finite_vector(u, self._model.inputs, "the input")
+        if signals is not None:
+            signals = finite_vector(signals, self._model.signals, "the signals")
         with np.errstate(all="ignore"):
-            x = self._model.step(self._x, u)
+            x = self._model.step(self._x, u, signals)
             if w is not None:
                 x += finite_vector(w, self._model.states, "the disturbance")
             x = self._limited(x)
@@ -60,4 +67,8 @@ class Plant:
         return self.x
 
     def _limited(self, x: Vector) -> Vector:
-        return np.minimum(np.maximum(x, self._scenario.limits.lower), self._scenario.limits.upper)
+        x = np.minimum(np.maximum(x, self._scenario.limits.lower), self._scenario.limits.upper)
+        for group in map(list, self._model.quaternions):
+            length = np.linalg.norm(x[group])
+            x[group] = x[group] / length if length else (1, 0, 0, 0)
+        return x

@@ -51,13 +51,13 @@ class Filter:
         self._kalman = Kalman(problem, self.sensors, self.tuning)
         self._nothing = np.full(len(self.sensors.names), np.nan)
         self._offsets = np.zeros(self.tuning.directions.shape[1])
-        self._push = np.diag(np.append(problem.state_scale**2, self._offsets)).ravel()
+        self._push = np.diag(np.append(problem.state_scale**2, self._offsets + 1)).ravel()
 
     def state(self, belief: Belief) -> Vector:
         return belief.memory[: self._model.nx].copy()
 
     def offset(self, belief: Belief) -> Vector:
-        return self.tuning.directions @ belief.memory[self._kalman.mean][self._model.nx :]
+        return self.tuning.directions.dot(belief.memory[self._model.nx : self._kalman.mean.stop])
 
     def covariance(self, belief: Belief) -> Matrix:
         nx, n = self._model.nx, len(self.tuning.first)

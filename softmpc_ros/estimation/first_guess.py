@@ -22,12 +22,12 @@ def first_guess(problem: Problem, sensors: Sensors, y: Vector, u: Vector, s: Vec
     """
     model, present = problem.model, np.isfinite(y)
     nx, scale = model.nx, np.append(problem.state_scale, problem.input_scale)
-    centre = np.append(problem.x_op, problem.u_op)
+    centre = sensors.centre
     point, free = centre.copy(), np.ones(len(centre), dtype=bool)
     for index, value in zip(np.array(sensors.indices)[present], y[present], strict=True):
         if index < nx:
             point[index], free[index] = value, False
-    # A state that a measured output depends on may be outside its bounds. Others are guessed inside.
+    # A state that shows in a reading may be outside its bounds. Others are guessed inside.
     shown = np.any([at.C[: len(y)][present].any(axis=0) for at in sensors.linearisations], axis=0)
     guessed = free & np.append(~shown, np.ones(model.nu, dtype=bool))
     lower, upper = np.where(guessed, sensors.region, [[-np.inf], [np.inf]])
@@ -58,5 +58,5 @@ def first_guess(problem: Problem, sensors: Sensors, y: Vector, u: Vector, s: Vec
     x = best[:nx]
     for group in map(list, model.quaternions):
         length = np.linalg.norm(x[group])
-        x[group] = x[group] / length if 0 < length < np.inf else problem.x_op[group]
+        x[group] = x[group] / length if 0 < length < np.inf else centre[group]
     return x

@@ -13,6 +13,7 @@ from softmpc_ros.errors import ProblemError
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Matrix, Vector
 from softmpc_ros.problem.buffered import Buffered
+from softmpc_ros.problem.operating_point import admissible_point
 
 _POINTS = 16
 
@@ -63,10 +64,17 @@ class Sensors:
         return np.append(lower, problem.input_set.lower), np.append(upper, problem.input_set.upper)
 
     @cached_property
+    def centre(self) -> Vector:
+        """The operating point `[x; u]`, or a steady state within the bounds if it is outside."""
+        problem = self._problem
+        point = np.append(problem.x_op, problem.u_op)
+        with np.errstate(all="ignore"):
+            return admissible_point(problem.model, point, problem.state_set, problem.input_set)
+
+    @cached_property
     def _points(self) -> list[tuple[Vector, Vector]]:
         """The operating point, and then seeded points around it."""
-        problem = self._problem
-        centre = np.append(problem.x_op, problem.u_op)
+        problem, centre = self._problem, self.centre
         reach = np.append(problem.state_scale, problem.input_scale) / 2
         draws = np.random.default_rng(0).uniform(-reach, reach, (_POINTS, len(centre)))
         points = np.vstack([centre, np.clip(centre + draws, *self.region)])

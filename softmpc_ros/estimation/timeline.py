@@ -42,8 +42,7 @@ class Timeline:
         self._filter = Filter(problem)
         self.warnings = self._filter.warnings
         self.sample = max(1, round(problem.sample_time * 1e9))
-        self.rejected = 0
-        """How many readings were left out as wild, up to the last estimate."""
+        self._last: Belief | None = None
         self._events = [_Event(problem.u_op, problem.model.signal_values)]
         self.reset()
 
@@ -59,7 +58,6 @@ class Timeline:
         """Go on from the timeline of the same plant and sensors, under other settings."""
         self._times, self._known = previous._times[:], previous._known
         self._newest, self._tidy_at = previous._newest, previous._tidy_at
-        self.rejected = previous.rejected
         self._events = [
             replace(
                 event, belief=event.belief and self._filter.adopted(event.belief, previous._filter)
@@ -93,8 +91,18 @@ class Timeline:
             belief = self._advance(index, time, None)
         if belief is None:
             raise StateError(f"No estimate yet: no reading of {self._filter.sensors.names[0]}.")
-        self.rejected = belief.rejected
+        self._last = belief
         return self._filter.state(belief)
+
+    @property
+    def offset(self) -> Vector | None:
+        """The last estimate's constant disturbance per sample, for `Controller.step`."""
+        return None if self._last is None else self._filter.offset(self._last)
+
+    @property
+    def rejected(self) -> int:
+        """How many readings the last estimate left out as wild, since the `reset` before it."""
+        return 0 if self._last is None else self._last.rejected
 
     def _place(self, time: int) -> int:
         """The index of the event at `time`, which is made if there is none."""

@@ -12,13 +12,13 @@ from softmpc_ros.estimation.sensors import Sensors
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Matrix, Vector
 
-_INPUT_ERROR = 0.05
+_INPUT_ERROR = 0.02
 """The share of an input's effect by which the model is taken to be wrong in each sample."""
-_MOTION_ERROR = 0.01
+_MOTION_ERROR = 0.005
 """The same for the states' effect on each other."""
 _LEAST_ERROR = 1e-4
 """In scales, for a state on which nothing acts."""
-_FIRST_ERROR = 0.2
+_FIRST_ERROR = 0.05
 """In scales: how far the first guess of a state may be off."""
 _FINEST_READING = 1e-7
 """In scales. A finer noise would be lost in the rounding of the covariance."""
@@ -45,7 +45,7 @@ def tune(problem: Problem, sensors: Sensors) -> Tuning:
     if tracking is not None and tracking.offset_free:
         spread = np.maximum(process / scale, _LEAST_ERROR)
         directions = scale[:, None] * _offset_directions(problem, sensors, spread)
-        drift = tracking.offset_gain
+        drift = tracking.offset_gain * _clarity(sensors, spread)
     each = np.ones(directions.shape[1])
     return Tuning(
         directions,
@@ -62,7 +62,14 @@ def _model_error(sensors: Sensors) -> Vector:
         + _MOTION_ERROR * np.linalg.norm(A - np.eye(len(A)), axis=1)
         for A, B, _ in sensors.linearisations
     ]
-    return np.clip(np.max(errors, axis=0), _LEAST_ERROR, _INPUT_ERROR)
+    return np.clip(np.max(errors, axis=0), _LEAST_ERROR, _FIRST_ERROR)
+
+
+def _clarity(sensors: Sensors, spread: Vector) -> float:
+    """Down to 0.1, as noise hides the model's error. A steady state magnifies an offset's noise."""
+    errors = np.linalg.norm(sensors.linearisations[0].C[: len(sensors.noise)] * spread, axis=1)
+    noise = np.maximum(sensors.noise / sensors.scale, _FINEST_READING)
+    return float(np.clip(np.min(errors / noise), 0.1, 1.0))
 
 
 def _offset_directions(problem: Problem, sensors: Sensors, spread: Vector) -> Matrix:

@@ -20,6 +20,8 @@ MOST_REJECTED = 2
 
 _FAR = 10.0
 """A reading this many scales from its prediction is no push: the filter would start again."""
+_LARGEST_PUSH = 1e4
+"""In gates. Beyond it the covariance would lose the sensors' noise to rounding."""
 
 
 class Doubt(NamedTuple):
@@ -131,7 +133,11 @@ class Filter:
             if rival[-1] <= 1:
                 return Belief(memory, rejected, Doubt(rival, in_a_row), unread)
             if in_a_row.max() > MOST_REJECTED:
-                rival = self._pushed(self._run(doubt.memory, u, s, share, self._nothing), y, u, s)
+                # Not even a push of a scale explains them: take one as large as they ask for.
+                widened = doubt.memory.copy()
+                widened[self._kalman.covariance] *= (GATE * min(rival[-1], _LARGEST_PUSH)) ** 2
+                rival = self._run(widened, u, s, share, y)
+                rival = rival if rival[-1] <= 1 else self._start_again(before, y, u, s)
                 return Belief(rival, belief.rejected, None, unread)
         rival = self._pushed(self._run(before, u, s, share, self._nothing), y, u, s)
         return Belief(memory, rejected, Doubt(rival, in_a_row), unread)

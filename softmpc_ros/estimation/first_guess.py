@@ -8,7 +8,7 @@ from softmpc_ros.estimation.sensors import Sensors
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Vector
 
-_READINGS, _REST = 1e6, 1e2
+_READINGS, _REST = 1e7, 1e3
 """The weights of the readings and of being at rest, where the operating point's is 1."""
 _ITERATIONS = 20
 _LONGEST_MOVE = 1.0

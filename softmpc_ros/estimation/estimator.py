@@ -41,7 +41,8 @@ class Estimator:
         self.process_noise: Vector = np.sqrt(self._filter.tuning.process[: self._model.nx])
         """The standard deviation of each state's change that the model lacks, in one sample."""
         self._u, self._signals = problem.u_op, self._model.signal_values
-        self.reset()
+        self._belief: Belief | None = None
+        self._share = 0.0  # of a sample, between the belief and the next readings
 
     def step(
         self, y: ArrayLike, u: ArrayLike | None = None, signals: ArrayLike | None = None

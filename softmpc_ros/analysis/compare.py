@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -13,16 +14,27 @@ from softmpc_ros.analysis.run_log import Layout, Row, Run
 from softmpc_ros.controller import Controller
 from softmpc_ros.errors import DesignError, SolverError, StateError
 from softmpc_ros.problem import Problem, load_problem
-from softmpc_ros.problem.arrays import Vector
-from softmpc_ros.simulation import Disturbances, closed_loop
+from softmpc_ros.problem.arrays import Matrix, Vector
+from softmpc_ros.problem.model import Model
+from softmpc_ros.simulation import Disturbances, samples
 
 
 def logged_steps(
     controller: Controller, disturbances: Disturbances | None = None, steps: int | None = None
 ) -> Iterator[Row]:
     """The rows of the problem's scenario, as they happen."""
-    for k, step in enumerate(closed_loop(controller, disturbances, steps)):
-        yield Row.of(k, k * controller.problem.sample_time, step, controller)
+    problem = controller.problem
+    for k, (step, x, readings, signals) in enumerate(samples(controller, disturbances, steps)):
+        row = Row.of(k, k * problem.sample_time, step, controller)
+        row.signals = signals
+        if readings is not None:
+            row.x, row.measured = x, readings
+        if readings is not None or problem.model.ny:
+            row.y = problem.simulation.plant.output(row.x, row.u, signals)
+            with np.errstate(all="ignore"):
+                broken = problem.state_set.violations(row.x) + problem.output_set.violations(row.y)
+            row.violations = tuple(broken)
+        yield row
 
 
 def simulate(
@@ -35,19 +47,43 @@ def simulate(
     return run
 
 
+def _difference(values: Matrix, wanted: Matrix, names: Sequence[str], model: Model) -> Matrix:
+    """With angles the short way round, and quaternions of the nearer sign."""
+    difference = values - wanted
+    places = {model.quantities.index(name): place for place, name in enumerate(names)}
+    for place in (places[angle] for angle in model.angles if angle in places):
+        difference[:, place] -= math.tau * np.round(difference[:, place] / math.tau)
+    for group in model.quaternions:
+        at = [places[state] for state in group if state in places]
+        opposite = np.sum((values * wanted)[:, at], axis=1) < 0
+        if len(at) == len(group):
+            difference[np.ix_(opposite, at)] = (values + wanted)[np.ix_(opposite, at)]
+    return difference
+
+
+def tracking_errors(run: Run, problem: Problem) -> Matrix:
+    """The tracked outputs less what they should have been, in each step."""
+    tracking, target = problem.tracking, run.column("target")
+    assert tracking is not None
+    target = np.where(np.isnan(target), tracking.target, target)
+    return _difference(run.values(tracking.outputs), target, tracking.outputs, problem.model)
+
+
 def step_costs(run: Run, problem: Problem) -> Vector:
     """What each step cost in closed loop, in the same measure for every formulation.
 
     That is the stage cost about the operating point, or `|y - target|^2` when tracking.
     """
     with np.errstate(over="ignore", invalid="ignore"):
-        x = run.x
         if problem.tracking is not None:
-            target = run.column("target")
-            target = np.where(np.isnan(target), problem.tracking.target, target)
-            return np.sum((x @ problem.tracking.C.T - target) ** 2, axis=1)
-        x, u = x - problem.x_op, run.u - problem.u_op
+            return np.sum(tracking_errors(run, problem) ** 2, axis=1)
+        model = problem.model
+        rest = model.quantity_values(problem.x_op, problem.u_op)
+        away = _difference(run.values(model.quantities), rest, model.quantities, model)
+        x, u = away[:, : model.nx], away[:, model.nx : model.nx + model.nu]
         costs = np.sum(x @ problem.Q * x, axis=1) + np.sum(u @ problem.R * u, axis=1)
+        if problem.output_weight.any():
+            costs += np.sum(away @ problem.output_weight * away, axis=1)
         if problem.S is not None:
             change = np.diff(u, axis=0, prepend=u[:1])
             costs += np.sum(change @ problem.S * change, axis=1)
@@ -58,6 +94,7 @@ def summarise(run: Run, problem: Problem) -> dict[str, Any]:
     """The figures of a run that is not empty. `violation` sums the squared excess over bounds."""
     with np.errstate(over="ignore", invalid="ignore"):
         excess = problem.state_set.excess(run.x)
+        excess = np.hstack([excess, np.nan_to_num(problem.output_set.excess(run.column("y")))])
         violation = float(np.sum(excess**2))
     slack, times = run.column("slack"), run.column("solve_time")
     return {
@@ -74,13 +111,31 @@ def summarise(run: Run, problem: Problem) -> dict[str, Any]:
         "max_slack": float(slack[np.isfinite(slack)].max(initial=0.0)),
         "clipped_steps": int(run.column("clipped").sum()),
         "bound_broken_steps": int(len(run) - run.column("bound_kept").sum()),
+        "backup_steps": int(run.column("backup").sum()),
+        "stalled": run[-1].stalled,
         "solve_time": {
             "median": float(np.median(times)),
             "p99": float(np.percentile(times, 99)),
             "max": float(times.max()),
         },
         "final_state": dict(zip(run.layout.states, run[-1].x.tolist(), strict=True)),
-    }
+    } | _errors(run, problem)
+
+
+def _errors(run: Run, problem: Problem) -> dict[str, dict[str, float]]:
+    """Root mean squares. An estimate has an error only where the run knows the true state."""
+    errors, model = {}, problem.model
+    with np.errstate(all="ignore"):
+        if problem.tracking is not None:
+            errors["tracking_error"] = problem.tracking.outputs, tracking_errors(run, problem)
+        if run.layout.sensors:
+            error = _difference(run.column("estimate"), run.x, model.states, model)
+            if np.nan_to_num(error).any():
+                errors["estimate_error"] = model.states, error
+        return {
+            key: dict(zip(names, np.sqrt(np.mean(error**2, axis=0)).tolist(), strict=True))
+            for key, (names, error) in errors.items()
+        }
 
 
 @dataclass

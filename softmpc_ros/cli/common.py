@@ -192,18 +192,28 @@ def milliseconds(seconds: float) -> str:
     return f"{1e3 * seconds:.3g} ms" if seconds < 0.9 else f"{seconds:.3g} s"
 
 
+def _some(items: list[str], most: int) -> str:
+    return ", ".join(items[:most]) + ", ..." * (len(items) > most)
+
+
 def _summary_lines(summary: dict[str, Any], problem: Problem) -> Iterator[tuple[str, str]]:
     counts = ", ".join(f"{count} {status}" for status, count in summary["status"].items())
     yield "problem", f"{summary['problem']} ({summary['formulation']})"
     yield "steps", f"{summary['steps']}: {counts}"
+    if summary["backup_steps"]:
+        yield "backup", f"solved {summary['backup_steps']} steps, after the back end had failed"
+    if summary["stalled"]:
+        yield "target", "not reached: the run rests away from it. `softmpc design` may say why"
     if summary["infeasible_at"] is not None:
         yield "stopped", f"infeasible at k = {summary['infeasible_at']}"
     measure = "squared tracking error" if problem.tracking else "stage cost"
     yield "cost", f"{summary['cost']:.6g} (summed {measure})"
+    for key in ("tracking_error", "estimate_error"):
+        if errors := [f"{name} {error:.3g}" for name, error in summary.get(key, {}).items()]:
+            yield key.replace("_", " "), f"{_some(errors, 8)} (root mean square)"
     worst = sorted(summary["violated_bounds"], key=summary["violated_bounds"].get, reverse=True)
     violated = f"in {summary['violated_steps']} steps, by at most {summary['max_violation']:.3g}"
-    listed = ", ".join(worst[:4]) + ", ..." * (len(worst) > 4)
-    yield "violations", f"{violated}: {listed}" if worst else "none"
+    yield "violations", f"{violated}: {_some(worst, 4)}" if worst else "none"
     yield "slack", f"at most {summary['max_slack']:.3g}"
     if summary["clipped_steps"]:
         yield "guarantee", f"suspended in {summary['clipped_steps']} steps with a clipped input"

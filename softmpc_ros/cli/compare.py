@@ -11,6 +11,7 @@ from softmpc_ros.analysis.compare import Outcome, compare
 from softmpc_ros.analysis.output import atomic_write
 from softmpc_ros.cli import common
 from softmpc_ros.errors import DesignError
+from softmpc_ros.estimation import check_sensors
 from softmpc_ros.problem import FORMULATIONS
 
 _COLUMNS = ("formulation", "seed", "steps", "infeasible_at", "diverged_at", "cost", "violation")
@@ -40,6 +41,8 @@ def run(args: Namespace) -> None:
     problem = common.load(args)
     common.disturbances(problem)
     common.check_outputs(args)
+    for warning in check_sensors(problem):
+        common.warn(warning)
     names = [name for word in args.formulations for name in word.split(",") if name]
     scenario = problem.simulation
     if args.seeds > 1 and scenario.disturbance.profile in ("none", "step", "impulse", "file"):
@@ -67,6 +70,11 @@ def run(args: Namespace) -> None:
     print(common.table([header, *(_row(outcome) for outcome in outcomes if outcome.summaries)]))
     measure = "squared tracking error" if problem.tracking else "stage cost"
     print(f"cost: summed {measure}; violation: summed squared excess; means over finished runs")
+    for outcome in outcomes:
+        if backups := sum(run["backup_steps"] for run in outcome.summaries):
+            print(f"{outcome.formulation}: a backup solved {backups} steps")
+        if stalled := sum(run["stalled"] for run in outcome.summaries):
+            print(f"{outcome.formulation} rests away from its target in {stalled} of its runs")
     if refused:
         print(refused)
 

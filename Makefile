@@ -18,8 +18,8 @@ help:
 demo: $(VENV)/built ## run the four-tank loop as three ROS 2 processes
 	$(BIN)/softmpc demo $(ARGS)
 
-test: $(VENV)/extra-test $(VENV)/extra-mujoco ## run the tests
-	$(BIN)/python -m pytest $(ARGS)
+test: $(VENV)/extra-test $(VENV)/extra-mujoco ## run the tests on two workers
+	$(BIN)/python -m pytest -n 2 $(ARGS)
 
 lint: $(VENV)/extra-lint ## check style, types and the layers
 	$(BIN)/ruff check .

@@ -4,6 +4,7 @@ Usage: versions.py [NAME ...] [pytest options]
 """
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -19,13 +20,26 @@ class Versions(NamedTuple):
     preinstalled: tuple[str, ...] = ()
 
 
+def lower_bounds() -> tuple[str, ...]:
+    """Each requirement of the package and of its simulator, pinned to the oldest that it allows."""
+    text = (SOURCE / "pyproject.toml").read_text(encoding="utf-8")
+    lists = re.findall(r"^(?:dependencies|mujoco) = \[.*?\]$", text, re.MULTILINE | re.DOTALL)
+    return tuple(map("==".join, re.findall(r'"([\w-]+)>=([\d.]+)"', "".join(lists))))
+
+
 MATRIX = {
+    "lowest": Versions("3.10", "jazzy", lower_bounds()),
     "humble": Versions("3.10", "jazzy", ("numpy==1.21.5", "scipy==1.8.0", "matplotlib==3.5.1")),
     "jazzy": Versions("3.12", "jazzy", ("numpy==1.26.4", "scipy==1.11.4", "matplotlib==3.7.5")),
     "kilted": Versions("3.12", "kilted"),
     "newest": Versions("3.13", "none"),
 }
 EXTRAS = {"jazzy": "test,mujoco,ros", "kilted": "test,mujoco,kilted", "none": "test"}
+
+
+def plain(pin: str) -> str:
+    """`pyyaml==5.4` for `PyYAML==5.4.0`."""
+    return re.sub(r"(\.0)+$", "", pin.lower())
 
 
 def check(name: str, pytest_options: list[str]) -> str:
@@ -45,14 +59,17 @@ def check(name: str, pytest_options: list[str]) -> str:
 
     if not succeeds(f"python{row.python}", "-m", "venv", "--clear", str(venv)):
         return f"FAILED: needs python{row.python} on PATH or in pyenv"
-    if not succeeds(*pip, "install", "--quiet", "pip>=24", *row.preinstalled):
+    # PyYAML 5 has no wheel for these Pythons, and builds only with an older Cython.
+    (venv / "build.txt").write_text("cython<3\n")
+    old = ["--build-constraint", str(venv / "build.txt"), *row.preinstalled]
+    if not all(succeeds(*pip, "install", "--quiet", "pip>=25.3", *more) for more in ([], old)):
         return "FAILED to prepare the environment"
     if not succeeds(*pip, "install", "--quiet", "--editable", f".[{EXTRAS[row.ros_wheels]}]"):
         return "FAILED to install the package"
     installed = subprocess.check_output([*pip, "freeze"], env=environment, text=True).split()
-    if replaced := set(row.preinstalled) - set(installed):
+    if replaced := set(map(plain, row.preinstalled)) - set(map(plain, installed)):
         return f"FAILED: installing the package replaced {', '.join(sorted(replaced))}"
-    passed = succeeds(python, "-m", "pytest", *pytest_options)
+    passed = succeeds(python, "-m", "pytest", "-n", "2", *pytest_options)
     shown = [pin for pin in installed if pin.startswith(("numpy=", "scipy=", "ros-rclpy="))]
     return f"{'passed' if passed else 'FAILED'} on Python {row.python}, {', '.join(shown)}"
 

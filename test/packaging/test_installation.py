@@ -2,6 +2,9 @@
 
 import json
 import os
+import re
+import runpy
+import shlex
 import shutil
 import subprocess
 import sys
@@ -21,6 +24,10 @@ def run(*command, cwd=SOURCE, **variables):
     for name in ("PYTHONPATH", "MAKEFLAGS"):
         environment.pop(name, None)
     return subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True)
+
+
+def read(name):
+    return (SOURCE / name).read_text(encoding="utf-8")
 
 
 def other_python(version):
@@ -65,6 +72,46 @@ def test_installing_leaves_the_distributions_numpy_alone(wheel, tmp_path):
     pip(python, "install", "--dry-run", "--report", report, wheel)
     added = {entry["metadata"]["name"] for entry in json.loads(report.read_text())["install"]}
     assert "scipy" in added and "numpy" not in added
+
+
+def test_the_manuals_pip_line_has_what_rosdep_lacks_with_its_lower_bounds():
+    line = re.search(r"pip install -c \S+ ((?:.*\\\n)*.*)", read("docs/install.md"))[1]
+    in_line = {word.replace(">=", "==") for word in shlex.split(line.replace("\\\n", ""))}
+    from_ubuntu = ("matplotlib", "numpy", "PyYAML", "scipy", "tqdm", "mujoco")
+    bounds = runpy.run_path(str(SOURCE / "scripts/versions.py"))["lower_bounds"]()
+    assert in_line == {pin for pin in bounds if not pin.startswith(from_ubuntu)}
+    assert "rosbags==0.11.6" in in_line  # the first with Writer.abort
+
+
+def test_package_xml_names_every_ros_package_that_the_code_needs():
+    needed = set(re.findall(r"<(?:exec_)?depend>(.*)<", read("package.xml")))
+    files = [*PACKAGE.rglob("*.py"), *SOURCE.glob("launch/*.py")]
+    pattern = r"(?:from |\")(\w+_(?:msgs|srvs|interfaces))[./](?:msg|srv)"
+    used = {name for file in files for name in re.findall(pattern, file.read_text())}
+    # Humble's `ros2 bag play` cannot read our bags without the plugin.
+    assert {"std_srvs"} < used and (used | {"rosbag2_storage_mcap"}) - needed == set()
+
+
+def test_the_command_knows_the_version_of_package_xml():
+    done = run(sys.executable, "-m", "softmpc_ros.cli", "--version")
+    assert f"<version>{done.stdout.removeprefix('softmpc ').strip()}<" in read("package.xml")
+
+
+def test_the_generated_package_has_our_init_whichever_is_installed_last(tmp_path):
+    if runpy.run_path(str(SOURCE / "scripts/prerequisites.py"))["missing"]():
+        pytest.skip("there are no ROS wheels for this Python")
+    wheels = re.findall(r'"(.+==.+)"', read("setup.py").partition('"kilted": [')[0])
+    tools = ["catkin_pkg", "cmake>=3.20,<4", "empy==3.3.4", "numpy"]
+    prefix, python = tmp_path / "tools", tmp_path / "tools/bin/python"
+    assert run(sys.executable, "-m", "venv", "--without-pip", prefix).returncode == 0
+    names = [*tools, *(f"ros-jazzy-{wheel}" for wheel in wheels)]
+    pip(sys.executable, "--python", python, "install", "--no-compile", *names)
+    paths = dict.fromkeys(("AMENT_PREFIX_PATH", "CMAKE_PREFIX_PATH"), str(prefix))
+    options = ["-B", tmp_path, "-DBUILD_TESTING=OFF", f"-DPython3_EXECUTABLE={python}"]
+    done = run(prefix / "bin/cmake", "-S", SOURCE, *options, **paths)
+    assert done.returncode == 0, done.stderr
+    (generated,) = tmp_path.glob("rosidl_generator_py/*/__init__.py")
+    assert generated.read_text() == read("softmpc_ros/__init__.py")
 
 
 def test_no_module_outside_nodes_loads_ros():

@@ -19,7 +19,7 @@ from softmpc_ros.cli import main
 from softmpc_ros.simulation import closed_loop
 
 # A problem and its parts come from `load_problem` alone, which fills private fields.
-MADE_BY_LOADING = {f"softmpc_ros.problem:{n}.__init__" for n in ("Model", "Problem", "Tracking")}
+MADE_BY_LOADING = (":Model.__init__", ":Problem.__init__", ":Tracking.__init__")
 
 
 def stored(name, pattern):
@@ -50,7 +50,7 @@ def test_changes_of_arguments_are_told_apart():
 def test_no_name_is_gone_and_no_function_needs_other_arguments(file):
     then, now = yaml.safe_load(file.read_text())["python"], surface.python()
     assert sorted(then.keys() - now.keys()) == []
-    called = (name for name, words in then.items() if words and name not in MADE_BY_LOADING)
+    called = (name for name, words in then.items() if words and not name.endswith(MADE_BY_LOADING))
     changed = [name for name in called if not accepts(now[name], then[name])]
     assert {name: (then[name], now[name]) for name in changed} == {}
 

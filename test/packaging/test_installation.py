@@ -107,10 +107,10 @@ def test_the_generated_package_has_our_init_whichever_is_installed_last(tmp_path
     names = [*tools, *(f"ros-jazzy-{wheel}" for wheel in wheels)]
     pip(sys.executable, "--python", python, "install", "--no-compile", *names)
     paths = dict.fromkeys(("AMENT_PREFIX_PATH", "CMAKE_PREFIX_PATH"), str(prefix))
-    options = ["-B", tmp_path, "-DBUILD_TESTING=OFF", f"-DPython3_EXECUTABLE={python}"]
+    options = ["-B", tmp_path / "build", "-DBUILD_TESTING=OFF", f"-DPython3_EXECUTABLE={python}"]
     done = run(prefix / "bin/cmake", "-S", SOURCE, *options, **paths)
     assert done.returncode == 0, done.stderr
-    (generated,) = tmp_path.glob("rosidl_generator_py/*/__init__.py")
+    (generated,) = tmp_path.glob("build/rosidl_generator_py/*/__init__.py")
     assert generated.read_text() == read("softmpc_ros/__init__.py")
 
 

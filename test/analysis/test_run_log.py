@@ -15,6 +15,7 @@ from softmpc_ros.analysis.output import atomic_write
 from softmpc_ros.analysis.plots import plot_runs
 from softmpc_ros.analysis.run_log import Layout, Run, read_csv, write_csv
 from softmpc_ros.errors import DataError
+from support.planar import rover, swerve
 from support.problem_files import spring
 
 SCENARIO = {"simulation.x0": [2, 3], "tracking": {"outputs": ["position"], "target": 0.5}}
@@ -139,3 +140,28 @@ def test_a_replaced_file_keeps_its_links_and_mode(tmp_path):
         file.write("new")
     assert (link.is_symlink(), target.read_text()) == (True, "new")
     assert target.stat().st_mode & 0o777 == 0o600
+
+
+def test_outputs_signals_and_estimates_come_back_from_a_file(tmp_path):
+    problem = rover(estimator={"measured": ["x", "y", "clearance"]})
+    run = Run(Layout.of(problem))
+    for row in swerve(problem):
+        row.estimate, row.measured = row.x + 0.25, np.append(row.x, 3.0)
+        run.append(row)
+    write_csv(tmp_path / "run.csv", run)
+    titles = (tmp_path / "run.csv").read_text().partition("\n")[0].split(",")
+    assert {"x", "estimate.x", "clearance", "measured.clearance", "signal.oy"} <= set(titles)
+    read = read_csv(tmp_path / "run.csv")
+    assert read.layout == run.layout
+    for field in ("x", "u", "y", "y_lower", "signals", "estimate", "measured", "backup", "stalled"):
+        assert run.column(field).any() and (read.column(field) == run.column(field)).all()
+
+
+def test_names_in_a_log_of_format_1_are_not_taken_for_newer_columns(tmp_path):
+    (tmp_path / "run.csv").write_text(
+        "k,t,y,backup,stalled,signal.a,estimate.y,slack,v_slack,status,solve_time,"
+        "x_bar.y,x_bar.backup\n0,0,1,2,3,4,5,0,0,optimal,0,1,2\n"
+    )
+    run = read_csv(tmp_path / "run.csv")
+    assert run.layout == Layout(("y", "backup"), ("stalled", "signal.a", "estimate.y"))
+    assert (run.x.tolist(), run.u.tolist(), run[0].backup) == ([[1, 2]], [[3, 4, 5]], False)

@@ -9,9 +9,10 @@ import pytest
 
 from softmpc_ros.analysis.report import page as report_page
 from softmpc_ros.analysis.report.trace import MAX_EVENTS_OF_A_KIND, Trace
-from softmpc_ros.analysis.run_log import Layout, Row, csv_writer
+from softmpc_ros.analysis.run_log import Layout, Row, csv_writer, write_csv
 from softmpc_ros.cli import main
 from support.engines import TRACKING, RecordingRig
+from support.planar import rover, swerve
 
 MARKUP = "</script><img src=x onerror=alert(1)><!-- $& ${x}"
 
@@ -234,3 +235,33 @@ def test_names_stay_text_and_odd_values_break_nothing(tmp_path, visit):
     assert {MARKUP, "__proto__"} <= set(page.locator("section h2").all_inner_texts())
     assert f"violation: {MARKUP}" in page.inner_text("#events")
     assert page.locator("img").count() == 0
+
+
+@pytest.fixture
+def planar_report(tmp_path):
+    problem = rover()
+    write_csv(tmp_path / "run.csv", swerve(problem))
+    (tmp_path / "rover.yaml").write_text(problem.to_yaml())
+    return report(tmp_path, tmp_path / "run.csv", "--problem", tmp_path / "rover.yaml")
+
+
+def test_outputs_signals_and_the_view_from_above_are_reported(planar_report):
+    data = data_of(planar_report)
+    assert {"clearance", "oy"} <= {panel["title"] for panel in data["panels"]}
+    (run,) = data["runs"]
+    assert run["bounds"]["y:clearance"] == [[0, 0.4, None]]
+    assert (run["summary"]["By a backup"], run["summary"]["Stalled"]) == (1, 3)
+    above = run["above"]
+    assert above["track"][40] == [2, -0.6] and above["wanted"] == [[0, 0], [4, 0], [4, 1]]
+    ((edge,),) = (region["edges"] for region in above["regions"] if region["closest"])
+    assert np.hypot(*(np.array(edge) - [2, -0.175]).T) == pytest.approx(0.4, abs=0.005)
+
+
+def test_the_view_from_above_follows_the_plots(planar_report, visit):
+    page = visit(planar_report)
+    assert "clearance >= 0.4 at 3.3 s" in page.inner_text("#above")
+    before = pictures(page)[0]
+    page.get_by_label("x", exact=True).hover()
+    marked = pictures(page)[0]
+    page.click("#zoom-in")
+    assert len({before, marked, pictures(page)[0]}) == 3

@@ -1,16 +1,21 @@
 """Turns ticks, recorded or replayed, into the rows of a run's log."""
 
 import math
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from softmpc_ros.analysis.run_log import Row
+from softmpc_ros.analysis.bags.recording import Recording
+from softmpc_ros.analysis.run_log import Layout, Row
 from softmpc_ros.problem import Polytope
+from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.runtime.wiring import SECOND
 
 _OTHER_CLOCK = 365 * 86_400 * SECOND  # no pause is this long
+_DETAIL = "softmpc_ros/msg/Detail"
+_MOST_APART = 500  # ticks between a Status and its Detail in a bag
 
 
 class Timeline:
@@ -30,26 +35,75 @@ class Timeline:
         return self._elapsed / SECOND
 
 
-def status_row(k: int, t: float, status: Mapping[str, Any], bounds: Polytope | None) -> Row:
-    """The row for the fields of a Status. Its state is the measured one, before any prediction."""
-    x = np.asarray(status["measured"], dtype=float)
-    optional = {
-        name: np.asarray(status[name], dtype=float) if len(status[name]) else None
-        for name in ("x_bar", "disturbance", "target")
-    }
+def recorded_ticks(recording: Recording) -> Iterator[tuple[int, Any, Any]]:
+    """Each Status with its time and its Detail, or None. A recorder may hear either first."""
+    status_topic, detail_topic = recording.status_topic, f"{recording.node}/detail"
+    detailed = recording.bag.topics.get(detail_topic) == _DETAIL
+    statuses: deque[tuple[int, Any]] = deque()
+    details: dict[tuple[int, int], Any] = {}
+
+    def first() -> tuple[int, Any, Any]:
+        time, status = statuses.popleft()
+        return time, status, details.pop((status.session, status.sequence), None)
+
+    topics = [topic for topic in (status_topic, detailed and detail_topic) if topic]
+    for topic, time, message in recording.bag.messages(topics):
+        if topic == status_topic:
+            statuses.append((time, message))
+        else:
+            details[message.session, message.sequence] = message
+        if len(statuses) > _MOST_APART * detailed:
+            yield first()
+        if len(details) > 3 * _MOST_APART:
+            del details[next(iter(details))]
+    while statuses:
+        yield first()
+
+
+def status_row(
+    k: int,
+    t: float,
+    status: Mapping[str, Any],
+    bounds: Polytope | None,
+    detail: Mapping[str, Any] | None = None,
+    output_set: Polytope | None = None,
+    layout: Layout | None = None,
+) -> Row:
+    """The row for the fields of a Status and of its Detail.
+
+    Its state is the measured or estimated one, before any prediction. `layout` tells that there
+    is an estimator even in a tick that has no estimate.
+    """
     shared = (
         *("slack", "v_slack", "status", "solve_time", "stage_cost", "v_bound", "bound_kept"),
         *("deadline_missed", "clipped", "reason"),
     )
-    fields: dict[str, Any] = {name: status[name] for name in shared} | optional
-    return Row(
+    fields: dict[str, Any] = {name: status[name] for name in shared}
+    fields |= {name: _vector(status[name]) for name in ("x_bar", "disturbance", "target")}
+    row = Row(
         k=k,
         t=t,
-        x=x,
+        x=np.asarray(status["measured"], dtype=float),
         u=np.asarray(status["u"], dtype=float),
         lower=None if bounds is None else bounds.lower,
         upper=None if bounds is None else bounds.upper,
+        y_lower=None if output_set is None else output_set.lower,
+        y_upper=None if output_set is None else output_set.upper,
         deadline=status["deadline"] if math.isfinite(status["deadline"]) else math.nan,
         violations=tuple(status["violations"]),
         **fields,
     )
+    if detail is not None:
+        row.y, row.signals = _vector(detail["outputs"]), _vector(detail["signals"])
+        row.backup, row.stalled = bool(detail["backup"]), bool(detail["stalled"])
+        row.estimate = _vector(detail["estimate"])
+        row.target = _vector(detail["reference"]) if len(detail["reference"]) else row.target
+    if row.estimate is not None:
+        row.measured, row.x = row.x, row.estimate
+    elif layout is not None and layout.sensors:
+        row.measured, row.x = row.x, np.full(len(layout.states), np.nan)
+    return row
+
+
+def _vector(values: Any) -> Vector | None:
+    return np.asarray(values, dtype=float) if len(values) else None

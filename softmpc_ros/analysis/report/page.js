@@ -6,6 +6,7 @@ const RUN_COLOURS = ["#0969da", "#d4620a"];
 const PALETTE = ["#0969da", "#d4620a", "#1a7f37", "#8250df", "#bf3989", "#0e8a96", "#7d4e00"];
 const DASHES = { main: [], plan: [5, 3], target: [1, 3], limit: [8, 4] };
 const LIMIT_COLOUR = "#cf222e";
+const TARGET_COLOUR = "#1a7f37";
 const MARGIN = { left: 72, right: 10, top: 6, bottom: 20 };
 
 const whole = [Math.min(...runs.map((r) => r.start[0])), Math.max(...runs.map((r) => r.end.at(-1)))];
@@ -64,7 +65,7 @@ class Plot {
     const run = runs[line.run];
     const { low, high = low } = run.series[line.key];
     let colour = line.role === "limit" ? LIMIT_COLOUR : RUN_COLOURS[line.run];
-    if (line.role === "target") colour = "#1a7f37";
+    if (line.role === "target") colour = TARGET_COLOUR;
     if (line.shade !== undefined) colour = PALETTE[line.shade % PALETTE.length];
     const dashes = DASHES[line.shade !== undefined && line.run ? "plan" : line.role];
     const described = { ...line, run, low, high, colour, dashes, bounds: run.bounds[line.key] ?? [] };
@@ -334,6 +335,10 @@ function fillEvents() {
 }
 
 const plots = panels.map((panel) => new Plot(panel));
+const planar = runs.filter((run) => run.above);
+if (planar.length) {
+  plots.push(new FromAbove(planar.filter((run) => `${run.above.names}` === `${planar[0].above.names}`)));
+}
 const actions = {
   "zoom-in": () => zoom(0.5),
   "zoom-out": () => zoom(2),

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,12 +10,12 @@ from typing import Any, NamedTuple
 from softmpc_ros.analysis.bags import BagReader
 from softmpc_ros.analysis.bags.reader import STORAGE_FILE
 from softmpc_ros.analysis.bags.recording import Recording, Revision
-from softmpc_ros.analysis.bags.rows import Timeline, status_row
+from softmpc_ros.analysis.bags.rows import Timeline, recorded_ticks, status_row
 from softmpc_ros.analysis.report.trace import Trace
 from softmpc_ros.analysis.run_log import Layout, iter_csv
-from softmpc_ros.errors import DataError
-from softmpc_ros.problem import Polytope, Problem
-from softmpc_ros.problem.base_spec import Invalid
+from softmpc_ros.errors import DataError, SoftMpcError
+from softmpc_ros.problem import Polytope, Problem, loads_problem
+from softmpc_ros.problem.mistakes import Invalid
 from softmpc_ros.problem.shapes import polytope
 from softmpc_ros.runtime.wiring import SECOND, nanoseconds
 
@@ -25,6 +26,7 @@ class _Setting(NamedTuple):
     layout: Layout
     state_set: Polytope | None = None
     input_set: Polytope | None = None
+    output_set: Polytope | None = None
 
 
 def read_trace(
@@ -38,16 +40,30 @@ def read_trace(
     path = Path(path)
     given = None
     if problem is not None:
-        given = _Setting(Layout.of(problem), problem.state_set, problem.input_set)
+        given = _Setting(
+            Layout.of(problem), problem.state_set, problem.input_set, problem.output_set
+        )
     if path.is_dir() or path.name == "metadata.yaml" or STORAGE_FILE.fullmatch(path.name):
         with BagReader(path) as bag:
-            trace = _from_bag(Recording(bag, node), budget, given, progress)
+            recording = Recording(bag, node)
+            trace = _from_bag(recording, budget, given, progress)
+            if problem is None and trace.position:
+                problem = _first_problem(recording)
             trace.notes += bag.warnings
     else:
         trace = _from_csv(path, budget, given, progress)
     if not trace.ticks:
         raise DataError(f"{path} holds no step, so there is nothing to report.")
+    trace.problem = problem
     return trace
+
+
+def _first_problem(recording: Recording) -> Problem | None:
+    """None for one whose model is Python, which a report never runs."""
+    with suppress(SoftMpcError):
+        for revision in recording.revisions[:1]:
+            return loads_problem(revision.yaml, allow_python=False)
+    return None
 
 
 def _from_csv(
@@ -81,7 +97,7 @@ def _from_bag(
     revisions = {(each.session, each.number): each for each in recording.revisions}
     trace, timeline = Trace(_name(bag.path), Layout((), ()), budget), Timeline()
     in_force, setting = None, given
-    for _, time, status in bag.messages([recording.status_topic]):
+    for time, status, detail in recorded_ticks(recording):
         t = timeline.seconds(nanoseconds(status.header.stamp), status.clock)
         if in_force != (status.session, status.revision) or setting is None:
             before, in_force = in_force, (status.session, status.revision)
@@ -96,7 +112,17 @@ def _from_bag(
                 _mark_changes(trace, t, recording.revisions, before, in_force)
         if status.restarted and trace.ticks:
             trace.mark(t, "restart", "activated anew, or time jumped back")
-        trace.add(status_row(trace.ticks, t, vars(status), setting.state_set), setting.input_set)
+        fields = None if detail is None else vars(detail)
+        row = status_row(
+            trace.ticks,
+            t,
+            vars(status),
+            setting.state_set,
+            fields,
+            setting.output_set,
+            setting.layout,
+        )
+        trace.add(row, setting.input_set)
         progress()
     return trace
 
@@ -116,9 +142,14 @@ def _recorded(revision: Revision | None) -> _Setting | None:
     if not spec:
         return None
     states, inputs = tuple(spec.model.states), tuple(spec.model.inputs)
-    layout = Layout(states, inputs, tuple(spec.tracking.outputs) if spec.tracking else ())
+    tracked = tuple(spec.tracking.outputs) if spec.tracking else ()
+    outputs, limits = tuple(spec.model.outputs), spec.constraints
+    sensors = tuple(spec.estimator.measured) if spec.estimator else ()
+    layout = Layout(states, inputs, tracked, outputs, tuple(spec.model.signals), sensors)
     try:
-        sets = polytope(spec.constraints.states, states), polytope(spec.constraints.inputs, inputs)
+        sets = list(
+            map(polytope, (limits.states, limits.inputs, limits.outputs), (states, inputs, outputs))
+        )
     except Invalid:
         return _Setting(layout)
     return _Setting(layout, *sets)

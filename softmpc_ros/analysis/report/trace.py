@@ -7,18 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from softmpc_ros.analysis.run_log import Layout, Row
-from softmpc_ros.problem import Polytope
+from softmpc_ros.analysis.overhead import plane
+from softmpc_ros.analysis.run_log import Layout, Row, Run
+from softmpc_ros.problem import Polytope, Problem
 from softmpc_ros.problem.arrays import Vector
 
 MAX_EVENTS_OF_A_KIND = 300
 MAX_TEXT = 200
 MAX_BOUND_CHANGES = 100
+MAX_WHOLE_ROWS = 4000
 FLAGS = {
     "violation": "With a violation",
     "fallback": "Fallback",
     "infeasible": "Infeasible",
+    "backup": "By a backup",
+    "stalled": "Stalled",
     "stale": "Stale",
+    "disabled": "Disabled",
     "deadline": "Deadline missed",
     "guarantee": "Without guarantee",
 }
@@ -35,13 +40,21 @@ class Trace:
         self.name, self.layout = name, layout
         self.notes: list[str] = []
         self.began: str | None = None  # the date and time of recording, where it is known
+        self.problem: Problem | None = None  # with its model, where that is known
+        self.position = plane(layout)
         self.ticks = 0
+        self._rows: list[Row] = []
+        self._row_stride = 1
         self._vectors = {
             "x": layout.states,
             "x_bar": layout.states,
             "disturbance": layout.states,
             "u": layout.inputs,
             "target": layout.outputs,
+            "y": layout.model_outputs,
+            "signals": layout.signals,
+            "estimate": layout.states if layout.sensors else (),
+            "measured": layout.sensors,
         }
         self._keys = [
             "t",
@@ -71,12 +84,25 @@ class Trace:
         self._store(np.array(values, dtype=float))
         if row.lower is not None and row.upper is not None:
             self._note_bounds("x", row.t, row.lower, row.upper)
+        if row.y_lower is not None and row.y_upper is not None:
+            self._note_bounds("y", row.t, row.y_lower, row.y_upper)
         if input_set is not None:
             self._note_bounds("u", row.t, input_set.lower, input_set.upper)
         if events or self._running:
             self._flagged.update(kinds)
             self._note_events(row.t, events)
+        if self.position and self.ticks % self._row_stride == 0:
+            self._rows.append(row)
+            if len(self._rows) > MAX_WHOLE_ROWS:
+                self._rows, self._row_stride = self._rows[::2], 2 * self._row_stride
         self.ticks += 1
+
+    def thinned(self) -> Run:
+        """Whole rows at even intervals, if the run has a position to show from above."""
+        run = Run(self.layout, self.name)
+        for row in self._rows:
+            run.append(row)
+        return run
 
     def to_dict(self) -> dict[str, Any]:
         """What the page's script draws. A series with no value at all is left out."""
@@ -88,9 +114,9 @@ class Trace:
                 if highest.any():
                     series[key] = {"low": highest.astype(int).tolist()}
             elif not np.isnan(lowest).all():
-                series[key] = {"low": _numbers(lowest)}
+                series[key] = {"low": json_numbers(lowest)}
                 if self._stride > 1:
-                    series[key]["high"] = _numbers(highest)
+                    series[key]["high"] = json_numbers(highest)
         summary = {
             "Began": self.began,
             "Seconds": float(high[0, -1] - low[0, 0]),
@@ -99,11 +125,11 @@ class Trace:
         return {
             "name": self.name,
             "stride": self._stride,
-            "start": _numbers(low[0], 15),
-            "end": _numbers(high[0], 15),
+            "start": json_numbers(low[0], 15),
+            "end": json_numbers(high[0], 15),
             "series": series,
             "bounds": {
-                key: [_numbers(np.array(step), 15) for step in steps]
+                key: [json_numbers(np.array(step), 15) for step in steps]
                 for key, steps in self._bounds.items()
             },
             "events": self._events,
@@ -173,6 +199,10 @@ def _events(row: Row) -> Iterator[tuple[str, str]]:
     if row.status != "optimal":
         known = row.status in (*FLAGS, "stopped")
         yield (row.status, row.reason) if known else ("status", row.status)
+    if row.backup:
+        yield "backup", "solved, after the back end had failed"
+    if row.stalled:
+        yield "stalled", "at rest away from the target"
     if row.deadline_missed:
         yield "deadline", "missed"
     if row.clipped:
@@ -181,6 +211,6 @@ def _events(row: Row) -> Iterator[tuple[str, str]]:
         yield "guarantee", "V_slack passed its bound"
 
 
-def _numbers(values: Vector, digits: int = 7) -> list[Any]:
+def json_numbers(values: Vector, digits: int = 7) -> list[Any]:
     """Short enough for JSON, which has null for what is not finite."""
     return [float(f"{v:.{digits}g}") if abs(v) < 1e308 else None for v in values.tolist()]

@@ -83,7 +83,8 @@ class Run:
 
 
 def entries_of(row: Row, field: str, layout: Layout) -> list[float]:
-    vector = getattr(row, field)
-    if vector is None:
-        return [math.nan] * len(layout.vectors[field])
+    """NaN for a vector that the row lacks, or that a layout with other names has no room for."""
+    vector, size = getattr(row, field), len(layout.vectors[field])
+    if vector is None or len(vector) != size:
+        return [math.nan] * size
     return list(np.asarray(vector, dtype=float).tolist())

@@ -20,11 +20,7 @@ from softmpc_ros.problem.spec import ProblemSpec
 from softmpc_ros.problem.text import text_lines
 
 _PYTHON_KEYS = (("model", "python"), ("simulation", "plant", "python"))
-_FILE_KEYS = (
-    ("simulation", "disturbance", "file"),
-    ("tracking", "trajectory"),
-    ("tracking", "path"),
-)
+_FILE_KEY = ("simulation", "disturbance", "file")
 
 
 def bundled_problems() -> dict[str, Path]:
@@ -65,8 +61,15 @@ def load_problem(
 def loads_problem(
     text: str, overrides: Mapping[str, Any] | None = None, *, allow_python: bool = True
 ) -> Problem:
-    """Load a problem from YAML text."""
-    return _build(parse_yaml(text, "problem"), overrides, None if allow_python else [])
+    """Load a problem from YAML text.
+
+    Without `allow_python` the text is a stranger's: it imports no code and has no table read.
+    """
+    document = parse_yaml(text, "problem")
+    for key in () if allow_python else _table_files(document.data):
+        message = "names a file, which is not read here; write its rows in place of the name"
+        raise ProblemError(document.describe(key, message))
+    return _build(document, overrides, None if allow_python else [])
 
 
 def _read(name: str) -> Document:
@@ -101,11 +104,18 @@ def _at(data: Any, path: tuple[str, ...]) -> Any:
     return data
 
 
+def _table_files(data: Any) -> list[tuple[str, ...]]:
+    """The keys at which a trajectory, a path or a signal is given as a file's name."""
+    keys: list[tuple[str, ...]] = [("tracking", "trajectory"), ("tracking", "path")]
+    keys = [key for key in keys if isinstance(_at(data, key), str)]
+    if isinstance(signals := _at(data, ("simulation", "signals")), dict):
+        keys += [("simulation", "signals", name) for name in signals if is_file_name(signals[name])]
+    return keys
+
+
 def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
     """Make paths absolute, so that the problem means the same wherever it is saved."""
-    files: list[tuple[str, ...]] = [*_FILE_KEYS]
-    if isinstance(signals := _at(data, ("simulation", "signals")), dict):
-        files += [("simulation", "signals", key) for key in signals if is_file_name(signals[key])]
+    files = [_FILE_KEY, *_table_files(data)]
     for key in (*_PYTHON_KEYS, *files):
         value = _at(data, key)
         if isinstance(value, str) and (key in files or ".py:" in value):

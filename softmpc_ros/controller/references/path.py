@@ -1,0 +1,180 @@
+"""A reference with no clock: it moves on as the plant does.
+
+Each tick finds the plant's foot, the nearest point on the next stretch of the path, and lays the
+stages out from there at the path's speed. A row stays within its `Pull` of where the last plan had
+that stage, so the plant slows for what its limits need, and the path waits for it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from math import tau
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from softmpc_ros.controller.references.pull import MotionLimits, Pull
+from softmpc_ros.controller.references.reference import Reference, checked_progress
+from softmpc_ros.controller.references.rows import Polyline
+from softmpc_ros.controller.references.ruler import Ruler
+from softmpc_ros.errors import StateError
+from softmpc_ros.problem import Problem
+from softmpc_ros.problem.arrays import Matrix, Vector
+from softmpc_ros.problem.mistakes import shown
+
+_LEAST_REACH = 0.05
+"""Of the distance that the path's speed covers within a horizon."""
+
+_HURRY = 0.1
+"""The first row waits while the plan would pass the path's speed by this share to catch up."""
+
+_ITER = 1
+_K = 0
+_TOL = 0.03
+_MAXA = 1.5
+_F = 0.3
+_SEARCH = np.linspace(0.0, 1.0, 17)
+
+
+class Path(Reference):
+    """`points` in order, at `speed`: per second, in the units of the tracked positions.
+
+    A path that `replaces` another goes on from the same place if it passes there at the same
+    distance from its start or its end. Otherwise it is joined where it first comes near the plant.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        points: ArrayLike,
+        speed: float,
+        replaces: Reference | None = None,
+    ) -> None:
+        super().__init__(problem, points, "path")
+        assert problem.tracking is not None
+        self.speed = _checked_speed(speed)
+        self._step, self._horizon = self.speed * problem.sample_time, problem.horizon
+        radius = self._step * problem.horizon / tau  # On the spot, a full turn within a horizon.
+        self._ruler = Ruler(problem, problem.tracking.indices, self._rotations, radius)
+        self._indices = list(problem.tracking.indices)
+        self._limits = MotionLimits(problem, [self._indices[i] for i in self._ruler.positions])
+        knots = np.append(0.0, np.cumsum(self._ruler.steps(self._rows)))
+        distinct = np.append(np.diff(knots) > 0, True)
+        self._line = Polyline(knots[distinct], self._rows[distinct])
+        self.length = float(knots[-1])
+        self._joined = False
+        self._foot = self._first = self._covered = 0.0
+        self._pull = Pull()
+        self._places: tuple[float, ...] = ()
+        if isinstance(replaces, Path) and replaces.names == self.names:
+            self._covered, self._pull = replaces._covered, replace(replaces._pull)
+            if replaces._joined and not replaces.ended:
+                self._places = replaces._foot, self.length - replaces.length + replaces._foot
+            elif not replaces._joined:
+                self._places = replaces._places
+
+    @property
+    def progress(self) -> float:
+        return self._first
+
+    def seek(self, progress: float) -> None:
+        self._foot = self._first = min(max(checked_progress(progress), 0.0), self.length)
+        self._joined = True
+
+    def join(self, present: Vector) -> None:
+        """Find where to begin. This reads the whole path; a first preview does it if need be."""
+        knots, ruler = self._line.knots, self._ruler
+        if len(knots) == 1:
+            return self.seek(0.0)
+        offsets = ruler.offsets(self._placed(self._line.rows), present)
+        changes = np.diff(self._placed(self._line.rows), axis=0) * ruler.weights
+        shares, distances = _nearest_on_segments(offsets[:-1], changes)
+        least, step = distances.min(), self._reach / self._horizon
+        near = 1.5 * least + step
+        for place in self._places:
+            if 0 <= place <= self.length and self._distance(place, present) <= near + self._step:
+                return self.seek(place)
+        # Behind the start of a loop, its end is nearer, but the whole loop is meant.
+        if shares[0] == 0 and distances[0] <= 3 * least + self._step * self._horizon / 2:
+            return self.seek(0.0)
+        stops_falling = np.append(distances[1:] >= distances[:-1], True)
+        first = np.argmax((distances <= near) & stops_falling)
+        return self.seek(knots[first] + shares[first] * (knots[first + 1] - knots[first]))
+
+    def preview(self, present: Vector, planned: Matrix | None, count: int) -> Matrix:
+        if planned is not None:
+            planned = planned[: self._horizon + 1]
+            planned = planned if len(planned) > 1 and np.isfinite(planned).all() else None
+        steps = np.zeros(1) if planned is None else self._ruler.steps(planned[:, self._indices])
+        self._covered = max(self._covered, float(steps.sum()))
+        if self._joined:
+            hurry = (float(steps.max()) / self._step - 1) / _HURRY
+            self._first += self._step * min(max(1 - hurry, self._pull.held_up), 1.0)
+            self._foot = self._find_foot(present)
+        else:
+            self.join(present)
+        stages = np.arange(count)
+        feet = None if planned is None else self._follow(planned, steps)
+        leads = self._reach * self._pull.leads(np.minimum(stages / self._horizon, 1.0))
+        self._first = max(min(self._first, self._foot + float(leads[0]), self.length), self._foot)
+        wanted = self._first + self._step * stages
+        if feet is not None:
+            furthest = feet[np.minimum(stages, len(feet) - 1)] + leads
+            wanted = np.maximum.accumulate(np.clip(furthest, self._first, wanted))
+        return self._at(wanted, present)
+
+    def _follow(self, planned: Matrix, steps: Vector) -> Vector:
+        """The feet of the last plan's stages from now on, by one Newton step from its length."""
+        reach, ruler = self._reach, self._ruler
+        step = reach / self._horizon
+        feet = self._foot + np.cumsum(steps) - steps[0]
+        around = self._placed(self._line(np.concatenate([feet - step / 2, feet + step / 2])))
+        behind, ahead = around[: len(feet)], around[len(feet) :]
+        offsets = ruler.offsets((behind + ahead) / 2, planned[1:, self._indices])
+        tangents = (ahead - behind) * ruler.weights / step
+        along = np.einsum("ij,ij->i", offsets, tangents)
+        off_path = np.linalg.norm(offsets - along[:, None] * tangents, axis=1).max()
+        soon = steps[: 1 + len(steps) // 3].mean()
+        pace = 1.0 if self.length - self._foot < step else soon / step
+        self._pull.update(self._limits.met_by(planned), off_path / reach, pace, self._horizon)
+        return np.asarray(feet - along)
+
+    @property
+    def _reach(self) -> float:
+        asked = self._step * self._horizon
+        return min(max(self._covered, _LEAST_REACH * asked), asked)
+
+    def _distance(self, place: float, present: Vector) -> float:
+        offset = self._ruler.offsets(self._placed(self._line(np.array([place]))), present)
+        return float(np.linalg.norm(offset))
+
+    def _find_foot(self, present: Vector) -> float:
+        """It never goes back. The further off the plant is, the wider a corner it may have cut."""
+        step = self._reach / self._horizon
+        width = 3 * min(self._distance(self._foot, present), self._reach)
+        end = self._first + width + step
+        places = self._foot + (min(end, self.length) - self._foot) * _SEARCH
+        rows = self._placed(self._line(places))
+        offsets = self._ruler.offsets(rows[:-1], present)
+        shares, distances = _nearest_on_segments(
+            offsets, np.diff(rows, axis=0) * self._ruler.weights
+        )
+        feet = places[:-1] + shares * (places[1] - places[0])
+        # Where the path doubles back, the plant is on the leg that it was sent along.
+        return float(feet[np.argmin(distances + 1e-3 * np.abs(feet - self._first))])
+
+
+def _checked_speed(speed: float) -> float:
+    try:
+        if 1e-100 < float(speed) < 1e100:
+            return float(speed)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise StateError(f"The path's speed must be a positive, finite number, not {shown(speed)}.")
+
+
+def _nearest_on_segments(starts: Matrix, changes: Matrix) -> tuple[Vector, Vector]:
+    """For each segment, the share of it at which it is nearest the origin, and that distance."""
+    squares = np.maximum(np.einsum("ij,ij->i", changes, changes), 1e-300)
+    shares = np.clip(-np.einsum("ij,ij->i", starts, changes), 0.0, squares) / squares
+    return shares, np.linalg.norm(starts + shares[:, None] * changes, axis=1)

@@ -1,0 +1,83 @@
+"""How far a path's rows may run ahead of the plan.
+
+Rows that run ahead pull the plant along. If the plant cannot go faster, they pull it across the
+bends instead. So the pull is strong until the plan meets a limit on its motion, such as a speed or
+a torque. It is weak from then on, and it brakes if the plan also leaves the path. A plant that
+is held up is pulled harder and harder, which draws it round an obstacle on the path.
+
+Lengths are shares of the reach: how far the plant has shown that it gets within a horizon.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+from scipy.linalg import block_diag
+
+from softmpc_ros.problem import Problem
+from softmpc_ros.problem.arrays import Matrix, Vector
+
+_WEAK, _STRONG, _HELD_UP = (0.02, 0.15), (0.2, 1.0), (2.0, 2.0)
+"""Each pull, on the horizon's first and last row."""
+
+_ASTRAY = 0.03
+"""A limited plan that leaves the path by this much is pulled no more."""
+
+_STANDING, _MOVING = 0.1, 0.4
+"""At the one share of its best speed a plant is held up, and at the other it is not."""
+
+_NEAR = 0.01
+"""Of a variable's scale: a plan that comes this close to a limit has met it."""
+
+
+@dataclass
+class Pull:
+    """What the plans have shown lately. Each share moves gradually, so that the rows never jump."""
+
+    free: float = 1.0
+    astray: float = 0.0
+    held_up: float = 0.0
+
+    def update(self, limited: bool, off_path: float, pace: float, horizon: int) -> None:
+        """Take in a plan: whether it met a limit, its distance from the path, and its speed."""
+        self.free += -0.5 * self.free if limited else (1 - self.free) / (horizon + 1)
+        self.astray += 0.3 * (min(off_path / _ASTRAY, 1.5) - self.astray)
+        held_up = min(max((_MOVING - pace) / (_MOVING - _STANDING), 0.0), 1.0)
+        self.held_up += (held_up - self.held_up) / (horizon + 1)
+
+    def leads(self, along: Vector) -> Vector:
+        """How far each row may be ahead, by its place in the horizon from 0 to 1."""
+        shares = (1 - self.astray * (1 - self.held_up), self.free, self.held_up**2)
+        first, last = np.dot(shares, (_WEAK, _STRONG, _HELD_UP))
+        return np.asarray(first + (last - first) * along)
+
+
+class MotionLimits:
+    """The bounds that going slower would ease: all that do not depend on where the plant is."""
+
+    def __init__(self, problem: Problem, places: list[int]) -> None:
+        model = problem.model
+        sets = problem.state_set, problem.input_set, problem.output_set
+        H = block_diag(*(region.rows()[0] for region in sets))
+        h = np.concatenate([region.rows()[1] for region in sets])
+        x, u, s = model.symbols()
+        outputs = model.output_function(x, u, s)
+        sees = np.eye(len(model.quantities), model.nx, dtype=bool)
+        if model.ny:
+            sees[-model.ny :] = np.array(ca.DM(ca.jacobian_sparsity(outputs, x), 1.0)) > 0
+        of_place = sees[:, sees[places].any(axis=0)].any(axis=1)
+        rows = ~H[:, of_place].any(axis=1)
+        self._H, self._h = H[rows].T, (h - _NEAR * np.abs(H) @ problem.quantity_scale)[rows]
+        self._inputs = slice(model.nx, model.nx + model.nu)
+        self._input_step = problem.input_step
+
+    def met_by(self, planned: Matrix) -> bool:
+        """Whether a plan, as rows of all quantities, meets one."""
+        if (planned @ self._H >= self._h).any():
+            return True
+        if self._input_step is None:
+            return False
+        changes = np.abs(np.diff(planned[:, self._inputs], axis=0))
+        return bool((changes >= (1 - _NEAR) * self._input_step).any())

@@ -1,0 +1,58 @@
+"""The angles and quaternions among tracked quantities, which have more than one spelling."""
+
+from __future__ import annotations
+
+from math import pi, tau
+
+import numpy as np
+
+from softmpc_ros.errors import StateError
+from softmpc_ros.problem import Problem
+from softmpc_ros.problem.arrays import Matrix, Vector
+
+
+class Rotations:
+    """Spells a reference's rotations so that they never jump, and lie next to the plant's."""
+
+    def __init__(self, problem: Problem, indices: tuple[int, ...]) -> None:
+        model, bounds = problem.model, problem.state_set
+        self.angles = [column for column, index in enumerate(indices) if index in model.angles]
+        self.quaternions = [
+            [indices.index(index) for index in group]
+            for group in model.quaternions
+            if set(group) <= set(indices)
+        ]
+        self._middles = {
+            column: (bounds.lower[indices[column]] + bounds.upper[indices[column]]) / 2
+            for column in self.angles
+            if bounds.upper[indices[column]] - bounds.lower[indices[column]] < tau + 0.01
+        }
+        """Of the angles whose bounds allow one turn only, and so no short way through +-pi."""
+        self._turns: dict[int, int] = {}
+
+    def make_continuous(self, rows: Matrix, kind: str) -> None:
+        """From each row to the next, take the short way."""
+        for column in self.angles:
+            if column in self._middles:
+                rows[:, column] -= tau * np.round((rows[:, column] - self._middles[column]) / tau)
+            else:
+                rows[:, column] = np.unwrap(rows[:, column])
+        for group in self.quaternions:
+            lengths = np.linalg.norm(rows[:, group], axis=1)
+            for row in np.flatnonzero(lengths < 1e-6)[:1]:
+                raise StateError(f"The {kind}'s quaternion is zero in row {row}. Give it length 1.")
+            unit = rows[:, group] / lengths[:, None]
+            flips = np.where(np.sum(unit[1:] * unit[:-1], axis=1) < 0, -1.0, 1.0)
+            rows[:, group] = unit * np.cumprod(np.append(1.0, flips))[:, None]
+
+    def align(self, rows: Matrix, present: Vector) -> None:
+        """Move rows to the plant's turn and sign. A chosen turn stays until it is clearly wrong."""
+        for column in self.angles:
+            gap = self._middles.get(column, present[column]) - rows[0, column]
+            if column not in self._turns or abs(gap - tau * self._turns[column]) > 1.5 * pi:
+                self._turns[column] = round(gap / tau)
+            rows[:, column] += tau * self._turns[column]
+        for group in self.quaternions:
+            part = rows[:, group]
+            sign = -1.0 if part[0] @ present[group] < 0 else 1.0
+            rows[:, group] = sign * part / np.linalg.norm(part, axis=1)[:, None]

@@ -1,0 +1,73 @@
+"""Checks the tables that a user hands to the controller, and reads between their rows."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from softmpc_ros.errors import StateError
+from softmpc_ros.problem.arrays import Matrix, Vector, frozen
+
+MAX_ROWS = 1_000_000
+_LARGEST = 1e100  # Squared distances between rows stay finite.
+
+
+def _numbers(values: ArrayLike, what: str) -> np.ndarray:
+    try:
+        return np.array(values, dtype=float)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise StateError(f"The {what} must be numbers, in rows of one length: {error}") from None
+
+
+def checked_rows(values: ArrayLike, kind: str, names: tuple[str, ...]) -> Matrix:
+    """A copy with a column for each name. A flat list is the only column, or else the only row."""
+    rows = _numbers(values, kind)
+    if not rows.size:
+        raise StateError(f"The {kind} is empty. Give at least one row of {', '.join(names)}.")
+    if rows.ndim < 2 and len(names) in (1, rows.size):
+        rows = rows.reshape(-1, len(names))
+    if rows.ndim != 2 or rows.shape[1] != len(names):
+        raise StateError(
+            f"The {kind} needs rows of {len(names)} values ({', '.join(names)}) "
+            f"and has the shape {rows.shape}."
+        )
+    if len(rows) > MAX_ROWS:
+        raise StateError(f"The {kind} has {len(rows)} rows and the limit is {MAX_ROWS}.")
+    for row, column in np.argwhere(~(np.abs(rows) < _LARGEST))[:1]:
+        value = "NaN" if np.isnan(rows[row, column]) else rows[row, column]
+        raise StateError(
+            f"The {kind}'s {names[column]} is {value} in row {row}. Every value must be finite."
+        )
+    return rows
+
+
+def checked_times(values: ArrayLike, kind: str, count: int) -> Vector:
+    """`count` times, each later than the one before."""
+    times = _numbers(values, f"{kind}'s times").ravel()
+    if len(times) != count:
+        raise StateError(f"The {kind} has {len(times)} times for {count} rows of values.")
+    checked_rows(times, kind, ("time",))
+    for row in np.flatnonzero(np.diff(times) <= 0)[:1]:
+        raise StateError(
+            f"The {kind}'s times are out of order: {times[row + 1]:.10g} in row {row + 1} follows "
+            f"{times[row]:.10g}. Each must be later than the one before."
+        )
+    return frozen(times)
+
+
+class Polyline:
+    """Rows at rising knots, joined by straight lines. The first and the last row hold.
+
+    Unlike `numpy.interp`, a call never copies or scans the table.
+    """
+
+    def __init__(self, knots: Vector, rows: Matrix) -> None:
+        self.knots, self.rows = knots, rows
+        self._widths = np.append(np.diff(knots), np.inf)
+        self._changes = np.diff(rows, axis=0, append=rows[-1:])
+
+    def __call__(self, at: Vector) -> Matrix:
+        at = np.maximum(at, self.knots[0])
+        before = self.knots.searchsorted(at, side="right") - 1
+        share = (at - self.knots[before]) / self._widths[before]
+        return self.rows[before] + share[:, None] * self._changes[before]

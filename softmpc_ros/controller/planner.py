@@ -12,6 +12,7 @@ from softmpc_ros.formulations import Formulation
 from softmpc_ros.formulations.evaluation import Evaluator
 from softmpc_ros.formulations.program import FEASIBILITY_TOLERANCE
 from softmpc_ros.problem.arrays import Vector
+from softmpc_ros.problem.spec import SolverSpec
 from softmpc_ros.solvers import Answer, Backend, Outcome, create
 from softmpc_ros.solvers.feasibility import FeasibilityCheck
 from softmpc_ros.step import Plan, Status
@@ -34,26 +35,32 @@ class _Lane:
 class Planner:
     """Takes an answer only if it is finite, feasible and no dearer than the candidate."""
 
-    def __init__(self, formulation: Formulation) -> None:
+    def __init__(
+        self, formulation: Formulation, settings: SolverSpec | None = None, backups: bool = True
+    ) -> None:
         program = formulation.program
         self._formulation, self._program, self._given = formulation, program, program.parameters
         self.evaluator = Evaluator(program)
-        backends = create(program, formulation.problem.solver)
+        backends = create(program, settings or formulation.problem.solver, backups)
         self._lanes = [_Lane(name, backend) for name, backend in backends.items()]
         self.name, self.note = self._lanes[0].name, self._lanes[0].backend.note
         self._check = None if formulation.always_feasible else FeasibilityCheck(program)
         self._tick = 0
 
-    def improve(self, candidate: Vector, feasible: bool, stop: float) -> Plan:
+    def improve(
+        self, candidate: Vector, feasible: bool, stop: float, guess: Vector | None = None
+    ) -> Plan:
         """The best verified plan for the parameters of `candidate`, or else the candidate.
 
         Its cost is infinite if the candidate is not known to be `feasible` and nothing replaced it.
+        With a `guess`, which has the same parameters, the first back end alone starts from that.
         """
         self._tick += 1
         plan = Plan(candidate, self.evaluator.cost(candidate) if feasible else inf)
         for lane in self._lanes:
-            self._consult(lane, plan, stop)
-            if plan.status is Status.OPTIMAL or plan.deadline_missed:
+            self._consult(lane, plan, stop, guess)
+            plan.backup = plan.status is Status.OPTIMAL and lane is not self._lanes[0]
+            if plan.status is Status.OPTIMAL or plan.deadline_missed or guess is not None:
                 break
             if self._check and lane is self._lanes[0] and self._check.infeasible(candidate):
                 plan.status, plan.reason = Status.INFEASIBLE, "no plan keeps the constraints"
@@ -72,9 +79,9 @@ class Planner:
         for lane in self._lanes:
             lane.backend.close()
 
-    def _consult(self, lane: _Lane, plan: Plan, stop: float) -> None:
+    def _consult(self, lane: _Lane, plan: Plan, stop: float, guess: Vector | None) -> None:
         try:
-            answer = self._ask(lane, plan, stop)
+            answer = self._ask(lane, plan, stop, guess)
             candidate = plan.z
             fault = self._judge(answer, plan)
             lane.used |= plan.z is not candidate
@@ -96,7 +103,7 @@ class Planner:
             except Exception as error:
                 plan.add_reason(f"its reset raised {error!r}")
 
-    def _ask(self, lane: _Lane, plan: Plan, stop: float) -> Answer:
+    def _ask(self, lane: _Lane, plan: Plan, stop: float, guess: Vector | None) -> Answer:
         """Finish what an earlier tick began, then solve for this one if there is time."""
         if lane.unfinished is not None:
             current = np.array_equal(lane.unfinished, plan.z[: self._given])
@@ -110,7 +117,7 @@ class Planner:
                 if lane.unfinished is not None or perf_counter() > stop:
                     return Answer(None, Outcome.LATE, "time limit", answer.iterations)
         lane.unfinished, lane.used = None, False
-        answer = lane.backend.solve(plan.z, stop)
+        answer = lane.backend.solve(plan.z if guess is None else guess, stop)
         if answer.outcome is Outcome.LATE:
             lane.unfinished, lane.begun = plan.z[: self._given].copy(), self._tick
         return answer

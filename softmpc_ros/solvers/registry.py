@@ -30,11 +30,11 @@ def choose(program: Program) -> str:
     return condensed if small and not program.singular else "piqp"
 
 
-def create(program: Program, settings: SolverSpec) -> dict[str, Backend]:
+def create(program: Program, settings: SolverSpec, backups: bool = True) -> dict[str, Backend]:
     """The chosen back end, then its backups in turn. All of them heed a deadline."""
     name = choose(program) if settings.name == "auto" else settings.name
     backends = {name: _find(name)(program, settings)}
-    while (backup := backends[name].backup) is not None and backup not in backends:
+    while backups and (backup := backends[name].backup) is not None and backup not in backends:
         name, backends[backup] = backup, _find(backup)(program, SolverSpec.model_validate({}))
     return {name: b if b.interruptible else Worker(b) for name, b in backends.items()}
 

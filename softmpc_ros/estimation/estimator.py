@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from softmpc_ros.controller.checks import checked_vector
 from softmpc_ros.errors import StateError
-from softmpc_ros.estimation.filter import Belief, Filter
+from softmpc_ros.estimation.filter import Belief, Evidence, Filter
 from softmpc_ros.problem import Problem, load_problem
 from softmpc_ros.problem.arrays import Matrix, Vector
 from softmpc_ros.problem.mistakes import shown
@@ -49,16 +49,16 @@ class Estimator:
     ) -> Vector:
         """The state at the readings `y`, which come one sample after those of the last call.
 
-        `u` and `signals` acted during that sample; None is as in the last call. A reading that is
-        not finite is none. A `StateError` changes nothing.
+        `u` acted during that sample, and `signals` are their present values; None is as in the
+        last call. A reading that is not finite is none. A `StateError` changes nothing.
         """
         model = self._model
         y = checked_readings(y, self.measured)
         u = self._u if u is None else checked_vector(u, "input", model.inputs)[0]
-        if signals is not None:
-            self._signals = checked_vector(signals, "signal vector", model.signals)[0]
-        self._belief = self._filter.advance(self._belief, u, self._signals, self._share, y)
-        self._u, self._share = u, 1.0
+        s = self._signals
+        now = s if signals is None else checked_vector(signals, "signal vector", model.signals)[0]
+        self._belief = self._filter.advance(self._belief, Evidence(u, s, self._share, y, now))
+        self._u, self._signals, self._share = u, now, 1.0
         return self.x
 
     def reset(self, x: ArrayLike | None = None, covariance: ArrayLike | None = None) -> None:

@@ -24,6 +24,16 @@ _LARGEST_PUSH = 1e4
 """In gates. Beyond it the covariance would lose the sensors' noise to rounding."""
 
 
+class Evidence(NamedTuple):
+    """`u` and `s` acted for a `share` of a sample. Then came the readings `y`, under `s_now`."""
+
+    u: Vector
+    s: Vector
+    share: float
+    y: Vector | None
+    s_now: Vector
+
+
 class Doubt(NamedTuple):
     """The memory as it would be if the readings that were left out had shown a push."""
 
@@ -83,79 +93,79 @@ class Filter:
         memory[self._kalman.mean][len(scale) :] = offset
         return Belief(memory, belief.rejected)
 
-    def advance(
-        self, belief: Belief | None, u: Vector, s: Vector, share: float, y: Vector | None
-    ) -> Belief | None:
-        """The belief after `share` of a sample under u and s, and then the readings y."""
-        if y is None:
-            y = self._nothing
+    def advance(self, belief: Belief | None, evidence: Evidence) -> Belief | None:
+        """The belief after the evidence. There is none before the first reading."""
         if belief is not None and belief.doubt is None and belief.unread is None:
-            memory = self._run(belief.memory, u, s, share, y)
+            memory = self._run(belief.memory, evidence)
             if memory[-1] <= 1:
                 return Belief(memory, belief.rejected)
+        y = self._nothing if evidence.y is None else evidence.y
+        present = np.isfinite(y)
         with np.errstate(all="ignore"):
-            return self._deliberate(belief, u, s, share, y)
+            if belief is not None:
+                return self._deliberate(belief, evidence, present)
+            unread = None if present.all() else ~present
+            return Belief(self._start(y, evidence), unread=unread) if present.any() else None
 
-    def _run(self, memory: Vector, u: Vector, s: Vector, share: float, y: Vector) -> Vector:
+    def _run(self, memory: Vector, evidence: Evidence) -> Vector:
+        u, s, share, y, s_now = evidence
         if share == 1:
-            return self._kalman.step(memory, u, s, y)
+            return self._kalman.step(memory, u, s, self._nothing if y is None else y, s_now)
         if share:
             model = self._model
             with np.errstate(all="ignore"):
                 moved = model.advance(memory[: model.nx], u, share * model.sample_time, s)
             memory = self._kalman.drift(memory, u, s, share, moved)
-        return memory if y is self._nothing else self._kalman.update(memory, u, s, y, GATE)
+        return memory if y is None else self._kalman.update(memory, u, s_now, y, GATE)
 
-    def _deliberate(
-        self, belief: Belief | None, u: Vector, s: Vector, share: float, y: Vector
-    ) -> Belief | None:
-        present = np.isfinite(y)
-        if belief is None:
-            unread = None if present.all() else ~present
-            return Belief(self._start(y, u, s), unread=unread) if present.any() else None
+    def _deliberate(self, belief: Belief, evidence: Evidence, present: np.ndarray) -> Belief:
         before, rejected, doubt, unread = belief
-        memory = self._run(before, u, s, share, y)
+        memory = self._run(before, evidence)
         if isnan(memory[-1]) or (unread is not None and (unread & present).any()):
             if unread is not None:
                 unread = unread & ~present if (unread & ~present).any() else None
-            return Belief(self._start_again(before, y, u, s), rejected, None, unread)
+            return Belief(self._start_again(before, evidence), rejected, None, unread)
 
         wild = memory[self._kalman.surprise] > 1
-        earlier = np.zeros(len(y), dtype=int) if doubt is None else doubt.rejected
+        earlier = np.zeros(len(wild), dtype=int) if doubt is None else doubt.rejected
         in_a_row = np.where(present, wild * (earlier + 1), earlier)
         if not in_a_row.any():
             return Belief(memory, rejected, None, unread)
-        rejected += int(wild.sum())
-        if doubt is not None:
-            rival = self._run(doubt.memory, u, s, share, y)
-            if rival[-1] <= 1 and (wild & (earlier > 0)).any():
-                return Belief(rival, belief.rejected, None, unread)
-            if rival[-1] <= 1:
-                return Belief(memory, rejected, Doubt(rival, in_a_row), unread)
-            if in_a_row.max() > MOST_REJECTED:
-                # Not even a push of a scale explains them: take one as large as they ask for.
-                widened = doubt.memory.copy()
-                widened[self._kalman.covariance] *= (GATE * min(rival[-1], _LARGEST_PUSH)) ** 2
-                rival = self._run(widened, u, s, share, y)
-                rival = rival if rival[-1] <= 1 else self._start_again(before, y, u, s)
-                return Belief(rival, belief.rejected, None, unread)
-        rival = self._pushed(self._run(before, u, s, share, self._nothing), y, u, s)
-        return Belief(memory, rejected, Doubt(rival, in_a_row), unread)
+        rival = None if doubt is None else self._run(doubt.memory, evidence)
+        if rival is not None and rival[-1] <= 1:
+            if (wild & (earlier > 0)).any():
+                return Belief(rival, rejected, None, unread)
+        elif doubt is not None and rival is not None and in_a_row.max() > MOST_REJECTED:
+            return Belief(self._forced(doubt.memory, rival[-1], evidence), rejected, None, unread)
+        else:
+            rival = self._pushed(before, evidence)
+        return Belief(memory, rejected + int(wild.sum()), Doubt(rival, in_a_row), unread)
 
-    def _pushed(self, memory: Vector, y: Vector, u: Vector, s: Vector) -> Vector:
+    def _pushed(self, memory: Vector, evidence: Evidence) -> Vector:
         """The memory that takes the readings, as after a push of a scale in any direction."""
-        kalman, widened = self._kalman, memory.copy()
+        kalman, y = self._kalman, self._nothing if evidence.y is None else evidence.y
+        widened = self._run(memory, evidence._replace(y=None)).copy()
         widened[kalman.covariance] += self._push
-        after = kalman.update(widened, u, s, y, _FAR)
+        after = kalman.update(widened, evidence.u, evidence.s_now, y, _FAR)
         after[kalman.usual] = memory[kalman.usual]
-        return after if after[-1] <= 1 else self._start_again(memory, y, u, s)
+        return after if after[-1] <= 1 else self._start_again(memory, evidence)
 
-    def _start_again(self, memory: Vector, y: Vector, u: Vector, s: Vector) -> Vector:
+    def _forced(self, memory: Vector, surprise: float, evidence: Evidence) -> Vector:
+        """The same after a push as large as the readings ask for, if a scale was too small."""
+        widened = memory.copy()
+        widened[self._kalman.covariance] *= (GATE * min(surprise, _LARGEST_PUSH)) ** 2
+        after = self._run(widened, evidence)
+        return after if after[-1] <= 1 else self._start_again(memory, evidence)
+
+    def _start_again(self, memory: Vector, evidence: Evidence) -> Vector:
         """From the readings, and from the estimate for the sensors that gave none."""
-        expected = self.sensors.read(memory[: self._model.nx], u, s)
-        return self._start(np.where(np.isfinite(y), y, expected), u, s)
+        y = self.sensors.read(memory[: self._model.nx], evidence.u, evidence.s_now)
+        if evidence.y is not None:
+            y = np.where(np.isfinite(evidence.y), evidence.y, y)
+        return self._start(y, evidence)
 
-    def _start(self, y: Vector, u: Vector, s: Vector) -> Vector:
+    def _start(self, y: Vector, evidence: Evidence) -> Vector:
+        u, s = evidence.u, evidence.s_now
         prior = self.prior(first_guess(self._problem, self.sensors, y, u, s)).memory
         memory = self._kalman.update(prior, u, s, y, inf)
         return prior if isnan(memory[-1]) else memory

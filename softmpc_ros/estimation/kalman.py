@@ -41,15 +41,13 @@ class Kalman:
         self.surprise = slice(self.usual.stop, self.size - 1)
 
         model = problem.model
-        memory, y, u, s, moved, share, gate = (
-            ca.MX.sym("v", size)
-            for size in (self.size, ny, model.nu, len(model.signals), model.nx, 1, 1)
-        )
+        sizes = (self.size, ny, model.nu, model.ns, model.ns, model.nx, 1, 1)
+        memory, y, u, s, s_now, moved, share, gate = (ca.MX.sym("v", size) for size in sizes)
         z, P = memory[self.mean], ca.reshape(memory[self.covariance], n, n)
         usual = memory[self.usual]
-        after = self._update(*self._predict(z, P, u, s), usual, y, u, s, GATE)
-        self.step = self._built([memory, u, s, y], after)
-        """`step(memory, u, s, y)`: a whole sample on, and then the readings. NaN is no reading."""
+        after = self._update(*self._predict(z, P, u, s), usual, y, u, s_now, GATE)
+        self.step = self._built([memory, u, s, y, s_now], after)
+        """`step(memory, u, s, y, s_now)`: a sample on, and then the readings. NaN is none."""
         self.update = self._built([memory, u, s, y, gate], self._update(z, P, usual, y, u, s, gate))
         """`update(memory, u, s, y, gate)`: the readings alone."""
         after = self._packed(*self._predict(z, P, u, s, (share, moved)), usual, ca.MX.zeros(ny))

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from softmpc_ros.errors import StateError
 from softmpc_ros.estimation.estimator import checked_readings
-from softmpc_ros.estimation.filter import Belief, Filter
+from softmpc_ros.estimation.filter import Belief, Evidence, Filter
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Vector
 
@@ -29,6 +29,7 @@ class _Event:
     u: Vector
     signals: Vector
     y: Vector | None = None
+    read_under: Vector | None = None  # the signals at the readings, if they were given
     belief: Belief | None = None
 
 
@@ -74,12 +75,17 @@ class Timeline:
             event.u, event.signals = u, s
         self._known = min(self._known, index + 1)
 
-    def measured(self, time: int, y: ArrayLike) -> None:
-        """Readings that were true at `time`, with NaN for each sensor that has nothing new."""
+    def measured(self, time: int, y: ArrayLike, signals: ArrayLike | None = None) -> None:
+        """Readings that were true at `time`, with NaN for each sensor that has nothing new.
+
+        `signals` are their values then, for a measured output that depends on them.
+        """
         y = checked_readings(y, self._filter.sensors.names)
         index = self._place(time)
         event = self._events[index]
         event.y = y if event.y is None else np.where(np.isfinite(y), y, event.y)
+        if signals is not None:
+            event.read_under = np.array(signals, dtype=float)
         self._known, self._newest = min(self._known, index), max(self._newest, time)
 
     def state(self, time: int) -> Vector:
@@ -88,7 +94,7 @@ class Timeline:
         self._catch_up(index)
         belief = self._events[index].belief
         if time > self._times[index]:
-            belief = self._advance(index, time, None)
+            belief = self._advance(index, time)
         if belief is None:
             raise StateError(f"No estimate yet: no reading of {self._filter.sensors.names[0]}.")
         self._last = belief
@@ -130,16 +136,18 @@ class Timeline:
     def _catch_up(self, last: int) -> None:
         while self._known <= last:
             index, event = self._known, self._events[self._known]
-            event.belief = self._advance(index - 1, self._times[index], event.y)
+            event.belief = self._advance(index - 1, self._times[index], event.y, event.read_under)
             self._known += 1
 
-    def _advance(self, index: int, time: int, y: Vector | None) -> Belief | None:
+    def _advance(
+        self, index: int, time: int, y: Vector | None = None, signals: Vector | None = None
+    ) -> Belief | None:
         """From an event to a later time, with the readings there."""
         event, advance = self._events[index], self._filter.advance
-        belief, left = event.belief, time - self._times[index]
-        if left > self.sample and belief is not None:
-            for _ in range(min((left - 1) // self.sample, _MOST_SAMPLES)):
-                belief = advance(belief, event.u, event.signals, 1.0, None)
-        return advance(
-            belief, event.u, event.signals, ((left - 1) % self.sample + 1) / self.sample, y
-        )
+        belief, u, s = event.belief, event.u, event.signals
+        samples, rest = divmod(time - self._times[index] - 1, self.sample)
+        if samples and belief is not None:
+            for _ in range(min(samples, _MOST_SAMPLES)):
+                belief = advance(belief, Evidence(u, s, 1.0, None, s))
+        share = (rest + 1) / self.sample
+        return advance(belief, Evidence(u, s, share, y, s if signals is None else signals))

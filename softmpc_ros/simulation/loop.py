@@ -46,10 +46,10 @@ def samples(
     u, signals = controller.safe_input, signals_at(problem, 0)
     for k in range(steps):
         x = plant.x
-        readings = sensors.read(k, x, u, signals)
-        known = x if estimator is None else estimator.step(readings, u, signals)
         if len(signals):
             signals = _tell_signals(controller, k)
+        readings = sensors.read(k, x, u, signals)
+        known = x if estimator is None else estimator.step(readings, u, signals)
         step = controller.step(known)
         yield Sample(step, x, None if estimator is None else readings, signals)
         if step.status == "infeasible" or k == steps - 1:

@@ -37,7 +37,7 @@ class NoisySensors:
         )
 
     def read(self, k: int, x: Vector, u: ArrayLike, signals: ArrayLike | None = None) -> Vector:
-        """The readings of step k, whose state is `x`. `u` and `signals` acted up to it."""
+        """The readings of step k, with its state and signals. `u` acted up to it."""
         if self._spec is None:
             return x
         true = self._plant.quantity_values(x, u, signals)[list(self._spec.indices)]

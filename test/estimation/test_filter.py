@@ -29,7 +29,7 @@ def test_on_a_linear_plant_it_is_the_kalman_filter(seed, nx, ny):
     A *= 1.01 / np.abs(np.linalg.eigvals(A)).max()
     names = [f"x{i}" for i in range(nx)] + ["a", "b"]
     outputs = {
-        f"y{i}": " + ".join(f"({c!r})*{name}" for c, name in zip(row, names, strict=True))
+        f"y{i}": "s + " + " + ".join(f"({c!r})*{name}" for c, name in zip(row, names, strict=True))
         for i, row in enumerate(np.hstack([C, D]).tolist())
     }
     noise, process = rng.uniform(0.01, 0.1, ny), rng.uniform(0.001, 0.05, nx)
@@ -38,17 +38,18 @@ def test_on_a_linear_plant_it_is_the_kalman_filter(seed, nx, ny):
     keys = {"estimator.process_noise": process.tolist()}
     estimator = Estimator(sensed(model, list(outputs), noise.tolist(), **keys))
 
-    x, mean, P, u, s = rng.normal(size=nx), np.zeros(nx), np.eye(nx), np.zeros(2), np.zeros(1)
+    x, mean, P, u = rng.normal(size=nx), np.zeros(nx), np.eye(nx), np.zeros(2)
     estimator.reset(mean, P)
     for _ in range(150):
-        y = C @ x + D @ u + noise * rng.normal(size=ny)
+        s = rng.normal(size=1)
+        y = C @ x + D @ u + s + noise * rng.normal(size=ny)
         read = rng.random(ny) < 0.8
         H, R = C[read], np.diag(noise[read] ** 2)
         gain = P @ H.T @ np.linalg.inv(H @ P @ H.T + R)
-        mean, P = mean + gain @ (y - C @ mean - D @ u)[read], P - gain @ H @ P
+        mean, P = mean + gain @ (y - C @ mean - D @ u - s)[read], P - gain @ H @ P
         assert np.abs(estimator.step(np.where(read, y, np.nan), u, s) - mean).max() < 1e-9
         assert np.abs(estimator.covariance - P).max() < 1e-9
-        u, s = rng.normal(size=2), rng.normal(size=1)
+        u = rng.normal(size=2)
         x = A @ x + B @ u + E @ s + process * rng.normal(size=nx)
         mean, P = A @ mean + B @ u + E @ s, A @ (P + P.T) / 2 @ A.T + np.diag(process**2)
 

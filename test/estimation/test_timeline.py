@@ -99,3 +99,12 @@ def test_other_settings_take_over_the_estimate_and_its_offset(change):
     assert (second.state(299 * first.sample) == before).all()
     assert second.offset[0] < -1e-3
     np.testing.assert_allclose(second.state(300 * first.sample)[:2], x[:2], atol=5e-3)
+
+
+def test_a_reading_is_taken_under_the_signals_of_its_own_time():
+    model = SWING | {"signals": {"wall": 0}, "outputs": {"gap": "wall - p"}}
+    timeline = Timeline(sensed(model, ["gap"]))
+    for k in range(20):
+        timeline.measured(k * timeline.sample, [k / 10], [k / 10])
+        np.testing.assert_allclose(timeline.state(k * timeline.sample), 0, atol=1e-9)
+        timeline.applied(k * timeline.sample, [0], [k / 10])

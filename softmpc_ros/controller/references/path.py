@@ -133,9 +133,8 @@ class Path(Reference):
         offsets = ruler.offsets((behind + ahead) / 2, planned[1:, self._indices])
         tangents = (ahead - behind) * ruler.weights / step
         along = np.einsum("ij,ij->i", offsets, tangents)
-        off_path = np.linalg.norm(offsets - along[:, None] * tangents, axis=1).max()
-        soon = steps[: 1 + len(steps) // 3].mean()
-        pace = 1.0 if self.length - self._foot < step else soon / step
+        off_path = float(np.linalg.norm(offsets - along[:, None] * tangents, axis=1).max())
+        pace = 1.0 if self.length - self._foot < step else float(steps[0]) / step
         self._pull.update(self._limits.met_by(planned), off_path / reach, pace, self._horizon)
         return np.asarray(feet - along)
 

@@ -59,10 +59,13 @@ def resolve_tracking(spec: TrackingSpec, model: Model, x_op: Vector, u_op: Vecto
         raise Invalid("there is a trajectory too; keep one of them", "path")
     if spec.path is not None and spec.speed is None:
         raise Invalid("a path needs a speed; add tracking.speed", "path")
+    angles = [model.states[index] for index in model.angles]
     with under("trajectory"):
-        trajectory = None if spec.trajectory is None else timed_rows(spec.trajectory, outputs)
+        trajectory = (
+            None if spec.trajectory is None else timed_rows(spec.trajectory, outputs, angles)
+        )
     with under("path"):
-        path = None if spec.path is None else plain_rows(spec.path, outputs)
+        path = None if spec.path is None else plain_rows(spec.path, outputs, angles)
     return Tracking(
         outputs=outputs,
         C=frozen(np.eye(len(names), model.nx)[rows]),

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -18,17 +20,24 @@ _TOO_MANY = (
     f"more than the limit of {MAX_NUMBERS} numbers in a problem's tables; "
     "keep fewer rows, since values between them are interpolated"
 )
-_TIME_TITLES = ("t", "time", "time_from_start", "seconds", "sec", "stamp", "timestamp")
+_TIME_TITLES = ("time", "t", "time_from_start", "seconds", "sec", "stamp", "timestamp")
+_OTHER_TIME_UNIT = re.compile(r"(?i)[mnuµμ]s(ec)?|(milli|micro|nano).*|min.*|h(r|our)?s?|d(ays?)?")
+_DEGREES = re.compile(r"(?i)°|deg(ree)?s?")
+_LATEST_START = 1e8
 
 
-def plain_rows(value: str | list[Any], names: tuple[str, ...]) -> Matrix:
+def plain_rows(value: str | list[Any], names: tuple[str, ...], angles: Collection[str]) -> Matrix:
     """Rows with a column for each name."""
-    return frozen(_rows(value, names, timed=False))
+    return frozen(_rows(value, names, angles, timed=False))
 
 
-def timed_rows(value: str | list[Any], names: tuple[str, ...]) -> tuple[Vector, Matrix]:
+def timed_rows(
+    value: str | list[Any], names: tuple[str, ...], angles: Collection[str] = ()
+) -> tuple[Vector, Matrix]:
     """Rising times, and for each a row with a column for each name."""
-    rows = _rows(value, names, timed=True)
+    rows = _rows(value, names, angles, timed=True)
+    if rows[0, 0] > _LATEST_START:
+        raise Invalid(f"the first time is {rows[0, 0]:.10g}; count seconds from the first step")
     return frozen(rows[:, 0]), frozen(rows[:, 1:])
 
 
@@ -51,10 +60,12 @@ def with_rows_inline(
     return written
 
 
-def _rows(value: str | list[Any], names: tuple[str, ...], timed: bool) -> Matrix:
+def _rows(
+    value: str | list[Any], names: tuple[str, ...], angles: Collection[str], timed: bool
+) -> Matrix:
     if isinstance(value, str):
         try:
-            return _read(Table(value, (*names, *_TIME_TITLES)), names, timed)
+            return _read(Table(value, (*names, *_TIME_TITLES)), names, angles, timed)
         except DataError as error:
             raise Invalid(str(error)) from None
     rows = np.array(value, dtype=float)
@@ -79,8 +90,14 @@ def _out_of_order(before: float, time: float) -> str:
     return f"the times are out of order: {time:.10g} follows {before:.10g}; each must be later"
 
 
-def _read(table: Table, names: tuple[str, ...], timed: bool) -> Matrix:
+def _read(table: Table, names: tuple[str, ...], angles: Collection[str], timed: bool) -> Matrix:
     columns = _columns(table, names, timed)
+    units = [table.units.get(column, "") for column in columns]
+    if timed and _OTHER_TIME_UNIT.fullmatch(units[0]):
+        raise table.error(f"the time is in {units[0]}; give it in seconds")
+    for name, unit in zip(names, units[timed:], strict=True):
+        if name in angles and _DEGREES.fullmatch(unit):
+            raise table.error(f"the angle {name} is in {unit}; give it in radians")
     rows: list[list[float]] = []
     for cells in table.rows():
         row = [table.finite(cells, column) for column in columns]

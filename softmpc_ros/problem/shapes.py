@@ -67,6 +67,8 @@ def _table(value: Any) -> Any:
 def _target(value: Any) -> Any:
     if isinstance(value, str) and value.strip().lower() == "hold":
         return "hold"
+    if isinstance(value, str) and value[:1].isalpha() and is_file_name(value):
+        raise Invalid(f"expected numbers or hold, got {shown(value)}")
     return _numbers(value)
 
 

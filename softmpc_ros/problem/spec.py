@@ -38,6 +38,8 @@ def _lower_case(value: Any) -> Any:
 def _tail(value: Any) -> str | int:
     if _lower_case(value) == "auto":
         return "auto"
+    if isinstance(value, str) and value.strip().isdecimal():
+        value = float(value)
     if isinstance(value, bool) or value not in range(MAX_HORIZON + 1):
         raise Invalid(f"expected auto or a whole number up to {MAX_HORIZON}, got {shown(value)}")
     return int(value)

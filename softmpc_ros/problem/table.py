@@ -21,6 +21,7 @@ _SAMPLE_LINES = 200
 _DELIMITERS = ";\t,| "  # A semicolon comes before the comma, which is then a decimal mark.
 _NUMERIC = re.compile(r"[-+\N{MINUS SIGN}]?(\d+|(?=[.,]\d))([.,]\d*)?([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
 _FORMULA = re.compile(r"'*\s*[-+=@]")
 
 
@@ -65,6 +66,8 @@ class Table:
         self._path = os.fspath(path)
         self._names = {name.lower() for name in names}
         self._line = 0
+        self.units: dict[int, str] = {}
+        """By column, where the file gives one."""
         self._decimal_mark: str | None = None
         lines = self._lines()
         sample = list(islice(lines, _SAMPLE_LINES))
@@ -110,12 +113,13 @@ class Table:
             row = _trimmed(cells)
             known, best = self._known(row), self._known(titles)
             if 0 < len(row) <= len(titles) and known <= best and are_units(row):
+                self.units = dict(enumerate(cell.strip("[]() ") for cell in row))
                 continue
             # Under a header, a row with any number is data, though another of its cells is spoilt.
             if _is_data(cells) or (len(titles) > 1 and any(map(_is_number, cells))):
                 return titles, cells
             if known > best or (known == best and not len(row) == 1 < len(titles)):
-                titles = row
+                titles, self.units = row, {}
         raise DataError(f"{self._path} has no rows of numbers; is it a CSV file?")
 
     def _known(self, cells: list[str]) -> int:
@@ -132,6 +136,9 @@ class Table:
                 "point, or give each column a title"
             )
         bare = [without_unit(title) for title in titles]
+        for column, (title, name) in enumerate(zip(titles, bare, strict=True)):
+            if unit := title[len(name) :].strip("[]() "):
+                self.units[column] = unit
         titles = bare if len(set(bare)) == len(set(titles)) else titles
         for title, count in Counter(filter(None, titles)).items():
             if count > 1:
@@ -161,7 +168,7 @@ class Table:
     def rows(self) -> Iterator[list[str]]:
         """The cells of each row. It can be called once."""
         for cells in chain([self._first], self._rows):
-            if cells[0].startswith("#"):
+            if cells[0].startswith("#") and not _SPREADSHEET_ERROR.fullmatch(cells[0]):
                 continue
             if any(cells[self.width :]):
                 raise self.error(

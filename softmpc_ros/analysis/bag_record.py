@@ -4,8 +4,11 @@ import math
 import os
 from typing import Any
 
+import numpy as np
+
 from softmpc_ros.analysis.bags import BagWriter
 from softmpc_ros.analysis.bags.recording import RESOLVED_PROBLEM, STATUS
+from softmpc_ros.analysis.replay.companions import DETAIL, REFERENCE
 from softmpc_ros.analysis.run_log import Row, Run
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.document import dump_yaml
@@ -21,18 +24,35 @@ def record_run(
     # A simulation uses the default topics, and has no delay and no watchdog.
     written = problem.to_dict() | {"ros": {"trigger": "state", "state_timeout": math.inf}}
     sample = round(problem.sample_time * SECOND)
+    scenario = problem.simulation
+    forecasts = [
+        name
+        for name, (times, _) in scenario.signals.items()
+        if scenario.forecast and len(times) > 1
+    ]
+    given = [name in scenario.signals and name not in forecasts for name in problem.model.signals]
     with BagWriter(path, overwrite) as bag:
         bag.add_topic("/controller/problem", RESOLVED_PROBLEM, latched=True)
         bag.add_topic("/controller/status", STATUS)
+        bag.add_topic("/controller/detail", DETAIL)
         bag.add_topic("/state", "softmpc_ros/msg/State")
         bag.add_topic("/input", "softmpc_ros/msg/Input")
         record = {"session": _SESSION, "yaml": dump_yaml(written)}
         bag.write("/controller/problem", sample, _stamped(sample, record))
+        for number, name in enumerate(forecasts, start=1):
+            times, values = scenario.signals[name]
+            record = {"session": _SESSION, "number": number, "kind": "forecast", "names": [name]}
+            record |= {"values": values, "times": times}
+            bag.add_topic("/controller/reference", REFERENCE, latched=True)
+            bag.write("/controller/reference", sample, _stamped(sample, record))
         for row in run:
             time = (row.k + 1) * sample
-            bag.write("/state", time, _stamped(time, {"x": row.x}))
+            measured = row.x if problem.estimator is None else row.measured
+            detail = _detail(row, given) | {"references": len(forecasts)}
+            bag.write("/state", time, _stamped(time, {"x": measured}))
             bag.write("/input", time, _stamped(time, {"u": row.u}))
-            bag.write("/controller/status", time, _stamped(time, _status(row, time)))
+            bag.write("/controller/detail", time, _stamped(time, detail))
+            bag.write("/controller/status", time, _stamped(time, _status(row, measured, time)))
 
 
 def _stamped(time: int, fields: dict[str, Any]) -> dict[str, Any]:
@@ -40,10 +60,23 @@ def _stamped(time: int, fields: dict[str, Any]) -> dict[str, Any]:
     return {"header": {"stamp": {"sec": sec, "nanosec": nanosec}}, **fields}
 
 
-def _status(row: Row, time: int) -> dict[str, Any]:
+def _detail(row: Row, given: list[bool]) -> dict[str, Any]:
+    """``given`` marks the signals whose value the scenario tells step by step."""
+    vectors = {"outputs": row.y, "reference": row.target, "estimate": row.estimate}
+    if row.signals is not None:
+        vectors |= {"signals": row.signals, "given_signals": np.where(given, row.signals, np.nan)}
+    return {name: value for name, value in vectors.items() if value is not None} | {
+        "session": _SESSION,
+        "sequence": row.k,
+        "backup": row.backup,
+        "stalled": row.stalled,
+    }
+
+
+def _status(row: Row, measured: Any, time: int) -> dict[str, Any]:
     shared = (
         *("status", "reason", "slack", "v_slack", "v_bound", "bound_kept", "stage_cost", "clipped"),
-        *("solve_time", "deadline_missed", "x", "x_bar", "u", "disturbance", "target"),
+        *("solve_time", "deadline_missed", "x_bar", "u", "disturbance", "target"),
     )
     return {name: value for name in shared if (value := getattr(row, name)) is not None} | {
         "violations": list(row.violations),
@@ -52,7 +85,8 @@ def _status(row: Row, time: int) -> dict[str, Any]:
         "sequence": row.k,
         "clock": time,
         "restarted": row.k == 0,
-        "measured": row.x,
-        "measured_stamps": [time] * len(row.x),
-        "measured_arrivals": [time] * len(row.x),
+        "x": row.x if row.estimate is None else row.estimate,
+        "measured": measured,
+        "measured_stamps": [time] * len(measured),
+        "measured_arrivals": [time] * len(measured),
     }

@@ -12,7 +12,7 @@ from softmpc_ros.analysis.replay import Outcome, Replay
 from softmpc_ros.analysis.run_log import Layout, Row, Run, csv_writer
 from softmpc_ros.cli import common
 from softmpc_ros.errors import DataError
-from softmpc_ros.runtime import status_fields
+from softmpc_ros.runtime import detail_fields, status_fields
 
 OPEN_LOOP = "The states are the recorded ones: they do not answer to the replayed inputs."
 _SHOWN = 10
@@ -77,7 +77,11 @@ def _play(replay: Replay, args: Namespace) -> Outcome:
             t = timeline.seconds(replayed.tick.stamp, replayed.tick.now)
             outcome.add(replayed, t)
             if write or args.plot:
-                row = status_row(k, t, status_fields(replayed.tick), replayed.problem.state_set)
+                tick, problem = replayed.tick, replayed.problem
+                status, detail = status_fields(tick), detail_fields(tick)
+                row = status_row(
+                    k, t, status, problem.state_set, detail, problem.output_set, layout
+                )
             if write:
                 write(row)
             if args.plot:

@@ -1,6 +1,7 @@
 """The controller: a lifecycle node around a ``Session``."""
 
 import gc
+import math
 import sys
 import threading
 import time
@@ -16,13 +17,15 @@ from rclpy.impl.implementation_singleton import rclpy_implementation as _rclpy
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 
 from softmpc_ros.errors import SoftMpcError
-from softmpc_ros.msg import Prediction, ResolvedProblem, Status
-from softmpc_ros.nodes.common.messages import LATCHED, STATUS_DEPTH, fill
+from softmpc_ros.nodes.common.messages import fill
 from softmpc_ros.nodes.common.parameters import RCLPY_PARAMETERS, section
 from softmpc_ros.nodes.common.process import run
+from softmpc_ros.nodes.control import introduction
 from softmpc_ros.nodes.control.health import ERROR, OK, WARN, Finding
-from softmpc_ros.nodes.control.session import Reporters, Session
+from softmpc_ros.nodes.control.reports import Reporters
+from softmpc_ros.nodes.control.session import Session
 from softmpc_ros.nodes.control.settings import Settings
+from softmpc_ros.nodes.control.threads import limit_threads
 
 SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
 _SUBSCRIBER_PATIENCE = 20.0  # seconds
@@ -38,16 +41,13 @@ class ControllerNode(LifecycleNode):
             allow_undeclared_parameters=True,  # so that a misspelt one gets our reason
             automatically_declare_parameters_from_overrides=True,
         )
+        limit_threads()
         self.lock = threading.RLock()
         self._settings = Settings(self, argv)
         self._session: Session | None = None
         self._failure = ""
         self._logged: dict[str, float] = {}
-        self._reporters = Reporters(
-            self.create_publisher(Status, "~/status", STATUS_DEPTH),
-            self.create_publisher(Prediction, "~/prediction", 10),
-            self.create_publisher(ResolvedProblem, "~/problem", LATCHED),
-        )
+        self._reporters = Reporters(self)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_timer(1.0, self._diagnose, clock=Clock(clock_type=ClockType.STEADY_TIME))
         self.add_on_set_parameters_callback(self._on_parameters)
@@ -91,6 +91,7 @@ class ControllerNode(LifecycleNode):
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         try:
+            limit_threads()
             problem = self._settings.problem()
             self._session = Session(
                 self,
@@ -100,7 +101,8 @@ class ControllerNode(LifecycleNode):
                 lock_step=self._settings["lock_step"],
             )
             self._settings.show(self._session.engine)
-            self._introduce(self._session)
+            self.get_logger().info(introduction.configured(self._session.engine))
+            self._warn_of_design(self._session)
         except Exception as error:  # rclpy would drop it without a word
             self._report_failure("Configure failed", error)
             self._release("configure failed")
@@ -117,13 +119,14 @@ class ControllerNode(LifecycleNode):
         self._failure = ""
         self._logged["waiting"] = time.monotonic() + 1  # discovery takes a moment
         self._session.start()
-        self.get_logger().info("Active.")
+        self.get_logger().info(f"Active. {introduction.destination(self._session.engine)}")
         return SUCCESS
 
     def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
         assert self._session is not None
         self._session.stop("deactivated")
-        self.get_logger().info("Inactive. The safe input was sent.")
+        sent = not all(map(math.isnan, self._session.engine.safe_input))
+        self.get_logger().info(f"Inactive. {'The' if sent else 'No'} safe input was sent.")
         return SUCCESS
 
     def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
@@ -171,6 +174,10 @@ class ControllerNode(LifecycleNode):
     def _on_parameters(self, parameters: Sequence[Any]) -> SetParametersResult:
         values = {p.name: p.value for p in parameters if section(p.name) not in RCLPY_PARAMETERS}
         session, settings = self._session, self._settings
+        if session is not None and session.engine.active and self._changes_clock(parameters):
+            reason = "use_sim_time cannot change while the node is active; deactivate it first"
+            self.get_logger().warning(f"Refused: {reason}.")
+            return SetParametersResult(successful=False, reason=reason)
         if settings.showing or not values:
             return SetParametersResult(successful=True)
         try:
@@ -189,22 +196,12 @@ class ControllerNode(LifecycleNode):
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)
 
-    def _introduce(self, session: Session) -> None:
-        engine = session.engine
-        problem, deadline = engine.problem, engine.controller.deadline
-        safe = zip(problem.model.inputs, engine.safe_input, strict=True)
-        self.get_logger().info(
-            f"Configured {problem.name}: {problem.formulation.type} MPC on "
-            f"{engine.controller.backend_name}, trigger {engine.trigger}, "
-            f"{f'deadline {deadline:g} s' if deadline else 'no deadline'}, "
-            f"state timeout {engine.timeout:g} s, "
-            f"safe input {', '.join(f'{name} = {value:g}' for name, value in safe)}."
-        )
-        self._warn_of_design(session)
+    def _changes_clock(self, parameters: Sequence[Any]) -> bool:
+        simulated = self.get_clock().ros_time_is_active
+        return any(p.name == "use_sim_time" and p.value is not simulated for p in parameters)
 
     def _warn_of_design(self, session: Session) -> None:
-        controller = session.engine.controller
-        for warning in filter(None, (*controller.design.warnings, controller.backend_note)):
+        for warning in session.warnings:
             self.get_logger().warning(warning)
 
     def _report_failure(self, what: str, error: Exception) -> None:
@@ -215,12 +212,16 @@ class ControllerNode(LifecycleNode):
         findings: dict[str, Finding] = {}
         figures: dict[str, str] = {}
         if session := self._session:
-            findings, figures = session.health.summarise(session.waiting_for())
+            findings, figures = session.summarise()
         now = time.monotonic()
         for kind, finding in findings.items():
             if now >= self._logged.get(kind, 0):
                 self._logged[kind] = now + _LOG_INTERVAL
-                self.get_logger().warning(finding.text)
+                # rclpy ties each line of code to one severity.
+                if finding.level == ERROR:
+                    self.get_logger().error(finding.text)
+                else:
+                    self.get_logger().warning(finding.text)
         if self._failure:
             findings["failure"] = Finding(ERROR, self._failure)
             figures["failure"] = self._failure

@@ -2,55 +2,69 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
-from softmpc_ros.problem.mistakes import Invalid
+from softmpc_ros.problem.mistakes import Invalid, shown, suggestion
 from softmpc_ros.problem.problem import Problem
-from softmpc_ros.problem.ros_spec import TopicSpec
-from softmpc_ros.problem.shapes import index_of
+from softmpc_ros.problem.ros_fields import mapped, variables
+from softmpc_ros.problem.ros_spec import HOLD, NONE
+from softmpc_ros.problem.shapes import index_of, under
 
 MAX_DELAY_SAMPLES = 1000
 
 
 def check_ros(problem: Problem) -> None:
     """Raises `Invalid` with the key below `ros` that is at fault."""
-    ros, model = problem.ros, problem.model
-    _check_names("state", ros.state, model.states, "State", every=True, once=True)
-    _check_names("command", ros.command, model.inputs, "Input", every=True, once=False)
-    if problem.tracking is not None:
-        outputs = problem.tracking.outputs
-        _check_names("target", ros.target, outputs, "Target", every=False, once=False)
-    elif ros.target:
-        raise Invalid("a target needs a `tracking` section; add one, or remove this", "target")
+    ros, tracking = problem.ros, problem.tracking
+    _check_names(problem, "state", every=True, once=True)
+    _check_names(problem, "command", every=True)
+    for key in ("target", "trajectory", "path"):
+        if tracking is None and getattr(ros, key):
+            raise Invalid(f"a {key} needs a `tracking` section; add one, or remove this", key)
+        _check_names(problem, key)
+    if ros.path and tracking is not None and tracking.speed is None:
+        raise Invalid("a path needs `tracking.speed`; add it", "path")
+    if ros.signals and not problem.model.signals:
+        raise Invalid("the model has no signals; list them under `model.signals`", "signals")
+    _check_names(problem, "signals", once=True)
+    _check_names(problem, "applied", once=True)
+    _check_names(problem, "enable")
     topics = [entry.topic for entry in ros.command]
     for number, topic in enumerate(topics):
         if topic in topics[:number]:
             message = "this topic has an entry already; put all its fields into one"
             raise Invalid(message, "command", number, "topic")
-    ros.safe_input_over(problem.u_op, model.inputs)
+    _check_safe_input(problem)
     if ros.delay.actuator > MAX_DELAY_SAMPLES * problem.sample_time:
         message = f"more than the limit of {MAX_DELAY_SAMPLES} samples; give it in seconds"
         raise Invalid(message, "delay", "actuator")
 
 
-def _check_names(
-    key: str,
-    entries: Sequence[TopicSpec],
-    names: Sequence[str],
-    own_type: str,
-    *,
-    every: bool,
-    once: bool,
-) -> None:
+def _check_names(problem: Problem, key: str, *, every: bool = False, once: bool = False) -> None:
+    entries, names = getattr(problem.ros, key), variables(problem, key)
     seen: set[str] = set()
     for number, entry in enumerate(entries):
-        if not entry.fields and entry.type not in (None, f"softmpc_ros/msg/{own_type}"):
-            message = f"say which field of {entry.type} holds which variable"
-            raise Invalid(message, key, number, "fields")
-        for name in entry.fields or names:
-            index_of(name, names, key, number, "fields", name)
-            if once and name in seen:
-                raise Invalid("is mapped twice; keep one", key, number, "fields", name)
-            seen.add(name)
+        with under(key, number):
+            for name in mapped(problem, key, entry).fields:
+                index_of(name, names, "fields", name)
+                if once and name in seen:
+                    raise Invalid("is mapped twice; keep one", "fields", name)
+                seen.add(name)
     if every and entries and (missing := [name for name in names if name not in seen]):
         raise Invalid(f"no field is given for {', '.join(missing)}; add one for each", key)
+
+
+def _check_safe_input(problem: Problem) -> None:
+    ros, inputs = problem.ros, problem.model.inputs
+    ros.safe_input_over(problem.u_op, inputs)
+    words = ros.safe_words(inputs)
+    valid = list(dict.fromkeys((HOLD, NONE, *problem.model.states, *variables(problem, "state"))))
+    for word in words.values():
+        if word not in valid:
+            message = f"expected a number or a word, got {shown(word)}. {suggestion(word, valid)}"
+            raise Invalid(message, "safe_input")
+    messages = [list(mapped(problem, "command", entry).fields) for entry in ros.command]
+    for names in messages or [list(inputs)]:
+        if len({words.get(name) == NONE for name in names}) > 1:
+            raise Invalid(
+                f"{', '.join(names)} share one message, so `none` must stand for all or for none",
+                "safe_input",
+            )

@@ -2,94 +2,61 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 
 from softmpc_ros.problem.arrays import Vector
-from softmpc_ros.problem.base_spec import Integer, NonNegative, Spec, to_bound
-from softmpc_ros.problem.mistakes import Invalid, shown
-from softmpc_ros.problem.shapes import VectorSpec, vector
+from softmpc_ros.problem.base_spec import NonNegative, Spec, to_number
+from softmpc_ros.problem.mistakes import Invalid
+from softmpc_ros.problem.shapes import vector
+from softmpc_ros.problem.topic_spec import (
+    AppliedSpec,
+    CommandSpec,
+    EnableSpec,
+    SignalSpec,
+    Timeout,
+    TopicSpec,
+)
 
 MAX_TOPICS = 300
-
-_TOPIC = re.compile(r"(~/|/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
-_TYPE = re.compile(r"([a-z]\w*)/(?:msg/)?([A-Z]\w*)", re.ASCII)
-
-
-def full_type_name(text: str) -> str:
-    """`package/msg/Type`, also from `package/Type`."""
-    match = _TYPE.fullmatch(text.strip())
-    if match is None:
-        raise Invalid(f"expected a type such as sensor_msgs/msg/JointState, got {shown(text)}")
-    return f"{match[1]}/msg/{match[2]}"
-
-
-def _topic_name(text: str) -> str:
-    if not _TOPIC.fullmatch(text):
-        raise Invalid(
-            f"{shown(text)} is not a topic name: use letters, digits and _, in parts that are "
-            "divided by / and do not begin with a digit"
-        )
-    return text
+HOLD, NONE, IGNORE = "hold", "none", "ignore"
 
 
 def _entries(value: Any) -> Any:
-    return [value] if isinstance(value, dict) else value
+    listed = [value] if isinstance(value, dict | str) else value
+    if not isinstance(listed, list):
+        return value
+    return [{"topic": entry} if isinstance(entry, str) else entry for entry in listed]
 
 
-Timeout = Annotated[
-    float, Field(gt=0), BeforeValidator(to_bound), WithJsonSchema({"type": ["number", "string"]})
-]
+def _topics(description: str) -> Any:
+    return Field(default_factory=list, max_length=MAX_TOPICS, description=description)
 
 
-class QosSpec(Spec):
-    """Quality of service of a topic."""
-
-    reliability: Literal["reliable", "best_effort"] | None = Field(
-        None, description="Default: `best_effort` for states, which hears both; else `reliable`."
-    )
-    durability: Literal["volatile", "transient_local"] = Field(
-        "volatile", description="`transient_local` also gets a message that was sent earlier."
-    )
-    depth: Integer | None = Field(
-        None, ge=1, le=10_000, description="Queue length. Default: 10; 1 for a `State` message."
-    )
+def _number_or_word(value: Any, *path: str | int) -> float | str:
+    try:
+        return to_number(value)
+    except Invalid as error:
+        if isinstance(value, str) and "expected a number, got '" in error.message:
+            return value.lower() if value.lower() in (HOLD, NONE) else value
+        raise Invalid(error.message, *path) from None
 
 
-class TopicSpec(Spec):
-    """A topic, and where in its messages each variable stands."""
-
-    topic: Annotated[str, AfterValidator(_topic_name)] = Field(
-        description="Its name, relative to the node's namespace unless it begins with `/`."
-    )
-    type: Annotated[str, AfterValidator(full_type_name)] | None = Field(
-        None, description="Its message type. Default, without `fields`: this package's own."
-    )
-    fields: dict[str, str] = Field(
-        default_factory=dict,
-        description="The field path of each variable, such as `linear.x` or `position[joint]`.",
-    )
-    qos: QosSpec = Field(
-        default_factory=lambda: QosSpec.model_validate({}), description="Quality of service."
-    )
-
-    @model_validator(mode="after")
-    def _type_goes_with_fields(self) -> TopicSpec:
-        if self.fields and self.type is None:
-            raise Invalid("this key is required with `fields`; add it", "type")
-        return self
+def _safe_input(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _number_or_word(entry, name) for name, entry in value.items()}
+    if isinstance(value, list):
+        return [_number_or_word(entry, index) for index, entry in enumerate(value)]
+    return _number_or_word(value)
 
 
-class CommandSpec(TopicSpec):
-    """A topic that carries inputs."""
-
-    constants: dict[str, bool | float | str] = Field(
-        default_factory=dict,
-        description="Fixed values by field path, such as `header.frame_id: base_link`.",
-    )
+_ENTRY = {"type": ["number", "string"]}
+_FORMS = [_ENTRY, {"type": "array", "items": _ENTRY}]
+_FORMS += [{"type": "object", "additionalProperties": _ENTRY}]
+SafeInputSpec = Annotated[Any, PlainValidator(_safe_input), WithJsonSchema({"anyOf": _FORMS})]
+_Listed = BeforeValidator(_entries)
 
 
 class DelaySpec(Spec):
@@ -117,29 +84,60 @@ class RosSpec(Spec):
         description="Seconds without a state until the safe input goes out; `.inf` for never. "
         "Default: three samples, and at least 0.5 s.",
     )
-    safe_input: VectorSpec = Field(
-        None, description="Sent when the controller cannot act. Default: the operating point's."
+    safe_input: SafeInputSpec = Field(
+        None,
+        description="Sent when the controller cannot act. Each entry is a number, `hold`, a "
+        "state's name or `none`. Default: the operating point's.",
     )
-    state: Annotated[list[TopicSpec], BeforeValidator(_entries)] = Field(
-        default_factory=list,
-        max_length=MAX_TOPICS,
-        description="Topics that together carry each state once. Default: `state`.",
+    frame: str | None = Field(
+        None,
+        description="The frame of the states' position, into which points and orientations are "
+        "transformed; or `ignore`. Default: that of the state's message.",
     )
-    command: Annotated[list[CommandSpec], BeforeValidator(_entries)] = Field(
-        default_factory=list,
-        max_length=MAX_TOPICS,
-        description="Topics that together carry every input. Default: `input`.",
+    state: Annotated[list[TopicSpec], _Listed] = _topics(
+        "Topics that together carry each state, or each of `estimator.measured`, once. "
+        "Default: `state`."
     )
-    target: Annotated[list[TopicSpec], BeforeValidator(_entries)] = Field(
-        default_factory=list,
-        max_length=MAX_TOPICS,
-        description="Topics that carry targets for some or all outputs. Default: `target`.",
+    command: Annotated[list[CommandSpec], _Listed] = _topics(
+        "Topics that together carry every input. Default: `input`."
+    )
+    target: Annotated[list[TopicSpec], _Listed] = _topics(
+        "Topics that carry targets for some or all outputs. Default: `target`."
+    )
+    trajectory: Annotated[list[TopicSpec], _Listed] = _topics(
+        "Topics that carry trajectories, by default as `trajectory_msgs/msg/JointTrajectory`."
+    )
+    path: Annotated[list[TopicSpec], _Listed] = _topics(
+        "Topics that carry paths, by default as `nav_msgs/msg/Path`. They need `tracking.speed`."
+    )
+    signals: Annotated[list[SignalSpec], _Listed] = _topics("Topics that carry signals.")
+    applied: Annotated[list[AppliedSpec], _Listed] = _topics(
+        "Topics that tell what some or all actuators really got, after a mux or a limiter."
+    )
+    enable: Annotated[list[EnableSpec], _Listed] = _topics(
+        "Topics that must all say true, or the safe input goes out."
     )
     delay: DelaySpec = Field(
         default_factory=lambda: DelaySpec.model_validate({}), description="Delay compensation."
     )
 
     def safe_input_over(self, default: Vector, inputs: Sequence[str]) -> Vector:
-        """`safe_input` as an array, with `default` wherever it gives no value."""
+        """The numbers of `safe_input`: `default` where it gives no value, and NaN for a word."""
+
+        def number(entry: float | str) -> float:
+            return float("nan") if isinstance(entry, str) else entry
+
         given = {} if self.safe_input is None else self.safe_input
+        if isinstance(given, dict):
+            given = {name: number(entry) for name, entry in given.items()}
+        else:
+            given = list(map(number, given)) if isinstance(given, list) else number(given)
         return vector(given, inputs, "safe_input", fill=default)
+
+    def safe_words(self, inputs: Sequence[str]) -> dict[str, str]:
+        """The other entries of `safe_input`, by input: `hold`, `none` or a state's name."""
+        given = self.safe_input
+        if not isinstance(given, dict):
+            listed = given if isinstance(given, list) else [given] * len(inputs)
+            given = dict(zip(inputs, listed, strict=True))
+        return {name: entry for name, entry in given.items() if isinstance(entry, str)}

@@ -10,7 +10,8 @@ import numpy as np
 
 from softmpc_ros.errors import ProblemError
 from softmpc_ros.runtime.message_types import MessageClasses
-from softmpc_ros.runtime.paths import FieldPath, Hop
+from softmpc_ros.runtime.paths import ANGLES, FieldPath, Hop
+from softmpc_ros.runtime.poses import from_angles
 
 Getter = Callable[[Any], Any]
 Setter = Callable[[Any], None]
@@ -25,20 +26,20 @@ class AbsentError(Exception):
 
 def getter(path: FieldPath) -> Getter:
     """The getter raises AbsentError for a name, and IndexError for an index, that is missing."""
-    get = _walk(path.hops)
+    get = walk(path.hops)
     if path.angle is None:
         return get
     angle = path.angle
     return lambda message: euler_angle(get(message), angle)
 
 
-def _walk(hops: Sequence[Hop], *then: str) -> Getter:
+def walk(hops: Sequence[Hop], *then: str) -> Getter:
     """A getter for the end of ``hops``, followed by the plain fields ``then``."""
     if not hops:
         return attrgetter(".".join(then)) if then else lambda message: message
     *before, last = hops
     if last.key is None:
-        return _walk(before, last.field, *then)
+        return walk(before, last.field, *then)
     entry = _entry(before, last)
     if not then:
         return entry
@@ -47,9 +48,9 @@ def _walk(hops: Sequence[Hop], *then: str) -> Getter:
 
 
 def _entry(before: Sequence[Hop], hop: Hop) -> Getter:
-    array, key, label = _walk(before, hop.field), hop.key, hop.label
+    array, key, label = walk(before, hop.field), hop.key, hop.label
     if hop.names is not None:
-        names = _walk(before[: hop.names[0]], hop.names[1])
+        names = walk(before[: hop.names[0]], hop.names[1])
 
         def by_list(message: Any) -> Any:
             listed, values = names(message), array(message)
@@ -83,10 +84,16 @@ def euler_angle(quaternion: Any, angle: str) -> float:
     return math.asin(max(-1.0, min(1.0, 2 * (w * y - z * x))))
 
 
-def setter(path: FieldPath, message: Any, classes: MessageClasses) -> Setter:
-    """A setter into this very message, whose arrays are grown and named now to make room."""
-    if path.angle is not None:
-        raise ProblemError(f"{path.angle} can be read from a quaternion but not written to one.")
+def setter(
+    path: FieldPath,
+    message: Any,
+    classes: MessageClasses,
+    angles: dict[tuple[Hop, ...], list[float]],
+) -> Setter:
+    """A setter into this very message, whose arrays are grown and named now to make room.
+
+    The setters of one message share ``angles``: the roll, pitch and yaw of each quaternion.
+    """
     owners = [message]
     for hop in path.hops:
         value = getattr(owners[-1], hop.field)
@@ -97,8 +104,12 @@ def setter(path: FieldPath, message: Any, classes: MessageClasses) -> Setter:
             store = partial(value.__setitem__, index)
             value = value[index]
         owners.append(value)
+    if path.angle is not None:
+        return partial(_turn, owners[-1], angles.setdefault(path.hops, [0.0] * 3), path.angle)
     if path.type == "float64":
         return lambda number: store(float(number))
+    if path.type == "bool":
+        return lambda number: store(bool(number))
     if path.type == "float32":
         largest = float(np.finfo(np.float32).max)
         return lambda number: store(max(-largest, min(largest, float(number))))
@@ -108,9 +119,17 @@ def setter(path: FieldPath, message: Any, classes: MessageClasses) -> Setter:
     return store
 
 
+def _turn(quaternion: Any, angles: list[float], angle: str, value: float) -> None:
+    angles[ANGLES.index(angle)] = value
+    quaternion.w, quaternion.x, quaternion.y, quaternion.z = from_angles(*angles)
+
+
 def _make_room(hop: Hop, array: Any, owners: Sequence[Any], classes: MessageClasses) -> int:
     if isinstance(hop.key, int):
         index = hop.key
+        if index < -len(array):
+            raise ProblemError(f"{hop.field} has no fixed length to count back from; use 0, 1, ...")
+        index += len(array) * (index < 0)
     else:
         if hop.names is not None:
             names = getattr(owners[hop.names[0]], hop.names[1])

@@ -1,18 +1,21 @@
 """Delay compensation: predict the state at the moment when the next input will begin to act."""
 
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 
+from softmpc_ros.controller import Controller
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.runtime.measurements import Measured
-from softmpc_ros.runtime.wiring import SECOND
+from softmpc_ros.runtime.observers import Observer
+from softmpc_ros.runtime.times import SECOND
 
 MAX_AGE_SAMPLES = 100  # an older state is predicted over this span only
 
 
-class Predictor:
+class Predictor(Observer):
     """Runs the model from a measurement through the inputs that are already on their way.
 
     With ``state_age`` the clock and the stamps give the times. Without it, ticks count as exactly
@@ -36,7 +39,7 @@ class Predictor:
             self._held = self._sent[-1][1]
         self._sent.clear()
 
-    def sent(self, u: Vector, now: int) -> None:
+    def sent(self, u: Vector, now: int, safe: bool) -> None:
         time = self._time(now)
         self._count += 1
         if self._sent and self._sent[-1][0] == time + self._delay:  # the clock stands still
@@ -45,15 +48,20 @@ class Predictor:
         oldest = time - (MAX_AGE_SAMPLES * self._sample if self._by_clock else 0)
         while self._sent and self._sent[0][0] <= oldest:
             self._held = self._sent.popleft()[1]
+        if safe and not self._by_clock:  # the watchdog's ticks are not one sample apart
+            self.forget()
 
     def amend(self, u: Vector) -> None:
-        """Replace the input that was sent last."""
         if self._sent:
             self._sent[-1] = (self._sent[-1][0], u)
+        else:
+            self._held = u
 
-    def predict(self, measured: Measured, now: int, offset: Vector) -> Vector:
+    def state(
+        self, measured: Measured, renewed: Sequence[bool], now: int, controller: Controller
+    ) -> Vector:
         """The predicted state, or the measured one if the model cannot be run from there."""
-        time = self._time(now)
+        time, offset = self._time(now), controller.offset
         values = np.array(measured.values)
         if self._by_clock:
             times = np.maximum(measured.times(), time - MAX_AGE_SAMPLES * self._sample)

@@ -1,269 +1,234 @@
 """The tick engine: messages and clock readings in, inputs out.
 
 It reads no clock and does no input or output, so the same calls always give the same inputs.
-Times are integer nanoseconds. It is not thread-safe.
+Times are integer nanoseconds: ``now`` on the node's clock and, where the caller has one,
+``steady`` on a clock that never jumps or stops. It is not thread-safe.
 """
 
 import math
-import time
-from collections import Counter
 from collections.abc import Callable
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from softmpc_ros.controller import Controller
-from softmpc_ros.errors import SoftMpcError, StateError
-from softmpc_ros.problem import Problem
-from softmpc_ros.problem.arrays import Vector
-from softmpc_ros.runtime.delay import Predictor
-from softmpc_ros.runtime.measurements import LATE_MESSAGES_IN_A_RESTART, Measured, Measurements
-from softmpc_ros.runtime.routes import routes
-from softmpc_ros.runtime.safe_input import safe_input
-from softmpc_ros.runtime.tuning import Change
-from softmpc_ros.runtime.wiring import SECOND, Reader
-from softmpc_ros.step import Step
+from softmpc_ros.errors import StateError
+from softmpc_ros.problem.ros_fields import variables
+from softmpc_ros.runtime.guidance import Moment
+from softmpc_ros.runtime.measurements import LATE_MESSAGES_IN_A_RESTART
+from softmpc_ros.runtime.readers import Reader
+from softmpc_ros.runtime.routes import state_timeout
+from softmpc_ros.runtime.sensors import Sensors
+from softmpc_ros.runtime.tick import DISABLED, STALE, STOPPED, Context, Tick
+from softmpc_ros.runtime.ticker import Ticker
+from softmpc_ros.runtime.times import SECOND
+from softmpc_ros.runtime.watchdog import Watchdog
 
-STALE, STOPPED = "stale", "stopped"
-_COUNTED = {"fallback": "fallbacks", "infeasible": "infeasible"}
+__all__ = ["DISABLED", "STALE", "STOPPED", "Engine", "Tick"]
 
-
-class Tick(NamedTuple):
-    """An input to send, and all that went into it."""
-
-    u: Vector
-    stamp: int  # for the messages: the state's own if that triggered the tick, else `now`
-    step: Step | None  # None for the safe input
-    status: str  # the step's, or STALE or STOPPED
-    reason: str
-    now: int
-    measured: Measured
-    target: Vector | None
-    deadline: float | None
-    restarted: bool  # history was forgotten since the tick before
-    session: int
-    revision: int
-    sequence: int
+Hindrance = tuple[str, str]  # the status of the safe input, and its reason
 
 
-class Engine:
-    """Decides when to tick, on which state, and when to send the safe input instead."""
+class Engine(Ticker):
+    """Decides when to tick, and when to send the safe input instead.
+
+    One rule holds while it is active: ``timeout`` never passes without a command from a fresh
+    state or the safe input, unless a simulator has paused both its clock and its states.
+    """
 
     def __init__(self, controller: Controller) -> None:
         problem, ros = controller.problem, controller.problem.ros
-        self.controller = controller
-        self.problem: Problem = problem
-        self.safe_input = safe_input(controller)
+        super().__init__(controller)
         mapped = any(entry.fields for entry in ros.state)
         self.trigger = ros.trigger if ros.trigger != "auto" else "timer" if mapped else "state"
-        self.timeout: float = ros.state_timeout or max(0.5, 3 * problem.sample_time)
+        self.timeout = state_timeout(problem)
         if self.trigger == "timer":
             self.period: float = problem.sample_time
         else:
             self.period = self.timeout / 4 if math.isfinite(self.timeout) else 1.0
-        self.active = False
-        self.stale = False
-        self.counts: Counter[str] = Counter()
-        self.last_refusal = ""
-        self.session = time.time_ns()  # tells this engine's records from another's in one bag
-        self.revision = 0
-        self.changes: tuple[str, ...] = ()  # what the last revision changed
-        self._measurements = Measurements(problem.model.nx)
-        delayed = ros.delay.state_age or ros.delay.actuator > 0
-        self._predictor = Predictor(problem, self.safe_input) if delayed else None
-        self._stamps_count = ros.delay.state_age
-        self._patience = self.timeout * SECOND
-        self.now = self._started = self._sequence = 0
-        self._restarted = False
+        self.watch_period = min(self.timeout / 10, 1.0)
+        self._watchdog = Watchdog(self.timeout, self.period)
+        size = len(variables(problem, "state"))
+        self._states = Sensors(self.routes.states, size, ros.delay.state_age)
+        # An estimator bridges the other sensors, and any that a State message leaves out.
+        first = self.routes.states[0]
+        self._awaited = set(range(size) if problem.estimator is None else first.indices)
+        self._awaited -= set(first.indices if first.optional else ())
+        self._longest_silence = max(self.timeout, 2 * self.period) * SECOND
+        self.now = self._spoke = self._spoke_steady = self._next_tick = 0
+        self._steady: int | None = None
 
-    def start(self, now: int) -> None:
+    def start(self, now: int, steady: int | None = None, simulated: bool = False) -> None:
         """Become active with no memory of earlier states or plans."""
-        self.active = self._restarted = True
-        self.now = self._started = now
-        self._measurements.clear()
-        self._forget_plan()
-        if self._predictor is not None:
-            self._predictor.forget()
+        self._watchdog.start(now, steady, simulated)
+        self.now, self._steady = now, steady
+        self._spoke = self._states.started = self.guidance.signals.started = self._watchdog.time
+        self.begin(self._watchdog.time)
+        self._states.clear()
 
     def stop(self, now: int, reason: str) -> Tick:
         """Become inactive. The tick holds the safe input."""
-        self.active = self.stale = False
-        return self._safe(now, self._measurements.peek(), STOPPED, reason)
+        return self._tick(now, now, (STOPPED, reason))
 
-    def on_state(self, reader: Reader, message: Any, now: int) -> Tick | None:
-        """Take a state message. Bad and late ones are dropped and counted."""
-        if not self.active:
+    def hear(
+        self, reader: Reader, message: Any, now: int, steady: int | None = None
+    ) -> Tick | None:
+        """Take a message of any route that the controller subscribes to."""
+        role = reader.route.role
+        if role == "state":
+            return self.on_state(reader, message, now, steady)
+        self._advance(now, steady)
+        if role == "transform":
+            self.guidance.placing.note_transforms(reader, message)
+            self.guidance.retry(self._moment())
+        elif role not in ("applied", "enable"):
+            self.guidance.take(reader, message, self._moment())
+        elif values := self._read(reader, message):
+            if role == "applied":
+                self.actuators.report(reader.route, values, self._watchdog.time)
+            else:
+                self.actuators.permit(reader.route, values[0] != 0, self._watchdog.time)
+                return self.on_watch(now, steady)
+        return None
+
+    def on_state(
+        self, reader: Reader, message: Any, now: int, steady: int | None = None
+    ) -> Tick | None:
+        """Take a state message. Bad and late ones are dropped and counted.
+
+        While inactive it only learns of the sender, whose stamps may freeze before activation.
+        """
+        self._advance(now, steady)
+        if not (values := self._read(reader, message)):
             return None
-        self._advance(now)
-        try:
-            values = reader.read(message)
-        except StateError as error:
-            self._refuse("refused_states", error)
-            return None
-        stamp = reader.stamp(message)
-        if late := self._measurements.lateness(values, stamp):
+        states, stamp, placing = self._states, reader.stamp(message), self.guidance.placing
+        if self.active and (late := states.lateness(values, stamp)):
             if late < LATE_MESSAGES_IN_A_RESTART:
                 self.counts["out_of_order"] += 1
+                self._watchdog.note_motion(reader.route.key)
                 return None
-            self._jump(now)
-        if self._measurements.store(values, stamp, now) and self.trigger == "state":
-            return self._tick(now, stamp or now)
+            self._jump()
+        changed = states.store(values, stamp, now, self._watchdog.time)
+        if reader.coordinates:
+            placing.note_state(reader, message, values)
+        if not states.missing:
+            placing.note_whole_state()
+        if self.guidance.waiting:
+            self.guidance.retry(self._moment())
+        if not self.active:
+            return None
+        if changed:
+            self._watchdog.note_motion(reader.route.key)
+        if self.trigger == "state" and states.renewed and states.renewed >= self._awaited:
+            return self._tick_if_ready(now, stamp or now)
         return None
 
     def on_target(self, reader: Reader, message: Any) -> bool:
         """Take a target message. Outputs that it does not hold keep their target."""
-        try:
-            values = reader.read(message)
-            if values:
-                target = np.array(self.controller.target)
-                target[list(values)] = list(values.values())
-                self.controller.set_target(target)
-        except SoftMpcError as error:
-            self._refuse("refused_targets", error)
-            return False
-        return True
+        return self.guidance.take(reader, message, self._moment())
 
-    def on_timer(self, now: int) -> Tick | None:
-        """Call every ``period``: the watchdog and, with the timer trigger, the control tick."""
+    def on_timer(self, now: int, steady: int | None = None) -> Tick | None:
+        """Call every ``period``: the control tick with the timer trigger, and the safe input."""
         if not self.active:
             return None
-        self._advance(now)
-        if self._measurements.missing:
-            if not self.stale and now - self._started <= self._patience:
-                return None
-        elif self.trigger == "state" and self._fresh(self._measurements.peek(), now):
+        self._advance(now, steady)
+        if self.trigger == "timer":
+            return self._tick_if_ready(now, now)
+        hindrance = self._hindrance(now) or self._silence(now)
+        return None if hindrance is None else self._tick(now, now, hindrance)
+
+    def on_watch(self, now: int, steady: int | None = None) -> Tick | None:
+        """Call every ``watch_period`` of steady time: the safe input, as soon as it is due."""
+        if not self.active:
             return None
-        return self._tick(now, now)
+        self._advance(now, steady)
+        silence = self._silence(now)
+        hindrance = self._hindrance(now) or silence
+        if hindrance is None:
+            return None
+        # The timer repeats the safe input, unless it has stopped with its clock.
+        repeat = (steady or 0) - self._spoke_steady >= self.period * SECOND
+        if hindrance[0] != self.safe_status or silence or (repeat and self.clock_is_dead):
+            return self._tick(now, now, hindrance)
+        return None
 
-    def repeat(self, measured: Measured, now: int, stamp: int, *, solve: bool = True) -> Tick:
-        """Tick again on the measurements and at the time that a recording gives."""
-        self._measurements.restore(measured)
-        return self._tick(now, stamp, solve)
-
-    def amend(self, u: Vector) -> None:
-        """Go on as if the last tick had sent ``u``, as it did in a recording."""
-        self.controller.amend(u)
-        if self._predictor is not None:
-            self._predictor.amend(u)
-
-    def apply(self, change: Change) -> None:
-        """Put a prepared change in force, whole. Call it between two ticks."""
-        previous = self.controller
-        if change.controller is not None:
-            target = previous.target if change.target is None else change.target
-            if target is not None:
-                change.controller.set_target(target)
-            change.controller.deadline = previous.deadline
-            change.controller.take_over(previous)
-            self.controller, self.safe_input = change.controller, safe_input(change.controller)
-            previous.close()
-        elif change.target is not None:
-            previous.set_target(change.target)
-        self.problem, self.changes = change.problem, change.descriptions
-        self.revision += 1
+    @property
+    def clock_is_dead(self) -> bool:
+        return self._watchdog.clock_is_dead
 
     def waiting_for(self, now: int, resolve: Callable[[str], str] = str) -> str:
-        """Names the states that are missing or too old, with their topics and types."""
-        return self._describe_wait(self._measurements.peek(), now, resolve)
+        """Names the states and signals that are missing or too old, with their topics and types."""
+        groups, time = (self._states, self.guidance.signals), self._watchdog.time
+        parts = [part for group in groups for part in group.describe(now, time, resolve)]
+        return f"waiting for {'; '.join(parts)}" if parts else ""
 
-    def _describe_wait(self, measured: Measured, now: int, resolve: Callable[[str], str]) -> str:
-        times = self._times(measured)
-        parts = []
-        for route in routes(self.problem).states:
-            names = [
-                name
-                for name, index in zip(route.fields, route.indices, strict=True)
-                if math.isnan(measured.values[index]) or now - times[index] > self._patience
-            ]
-            if names:
-                parts.append(f"{', '.join(names)} on {resolve(route.topic)} ({route.type})")
-        text = f"waiting for {'; '.join(parts)}" if parts else ""
-        if parts and now - min(measured.arrivals) <= self._patience < now - min(times):
-            age = (now - min(times)) / SECOND
-            text += f": messages arrive, but stamped {age:.3g} s ago. Is use_sim_time right?"
-        return text
+    def unheard(self, resolve: Callable[[str], str] = str) -> list[str]:
+        """What else it waits for, though control goes on."""
+        silent = self.actuators.silent(self._watchdog.time) if self.safe_status is None else ()
+        return [
+            *(f"{resolve(r.topic)} is silent, so the commands count as applied" for r in silent),
+            *(f"not yet in force: {why}" for _, _, why in self.guidance.waiting.values()),
+        ]
 
-    def _advance(self, now: int) -> None:
-        if now < self.now:
-            self._jump(now)
-        self.now = now
+    def _read(self, reader: Reader, message: Any) -> dict[int, float]:
+        try:
+            return reader.read(message)
+        except StateError as error:
+            if self.active:
+                self.refusals.note(reader.route.role, str(error))
+            return {}
 
-    def _jump(self, now: int) -> None:
+    def _moment(self) -> Moment:
+        ahead = self._next_tick - self._watchdog.time if self.active else 0
+        return Moment(self.now, self._watchdog.time, self.now + max(ahead, 0))
+
+    def _advance(self, now: int, steady: int | None) -> None:
+        self.now, self._steady = now, steady
+        if self.active and self._watchdog.advance(now, steady):
+            self._jump()
+
+    def _jump(self) -> None:
         self.counts["time_jumps"] += 1
-        self.start(now)
+        self.restart()
+        self._states.clear()
 
-    def _forget_plan(self) -> None:
-        # A reset changes a new controller's last bits, and a run should equal its simulation.
-        if self.counts["ticks"]:
-            self.controller.reset()
+    @property
+    def _incomplete(self) -> bool:
+        return bool(self._states.missing) or self.guidance.signals.incomplete
 
-    def _refuse(self, counter: str, error: SoftMpcError) -> None:
-        self.counts[counter] += 1
-        self.last_refusal = str(error)
+    def _hindrance(self, now: int) -> Hindrance | None:
+        """What forbids a command, if anything does."""
+        time = self._watchdog.time
+        if self.clock_is_dead:
+            return STALE, "/clock stands still while the states go on"
+        if (
+            self._states.overdue(now, time)
+            or (self.routes.signals and self.guidance.signals.overdue(now, time))
+            or (self.stale and self._incomplete)
+        ):
+            return STALE, self.waiting_for(now)
+        for route, how in self.actuators.objections(time):
+            return DISABLED, f"{route.topic} {how}"
+        return None
 
-    def _times(self, measured: Measured) -> list[int]:
-        return measured.times() if self._stamps_count else measured.arrivals
+    def _silence(self, now: int) -> Hindrance | None:
+        """The rule itself. Each state may be fresh, and yet restarts keep them from being whole."""
+        if self._watchdog.time - self._spoke <= self._longest_silence:
+            return None
+        return STALE, self.waiting_for(now) or "no tick came in time"
 
-    def _fresh(self, measured: Measured, now: int) -> bool:
-        return now - min(self._times(measured)) <= self._patience
+    def _tick_if_ready(self, now: int, stamp: int) -> Tick | None:
+        hindrance = self._hindrance(now)
+        if hindrance is None and self._incomplete and not (hindrance := self._silence(now)):
+            return None
+        return self._tick(now, stamp, hindrance)
 
-    def _tick(self, now: int, stamp: int, solve: bool = True) -> Tick:
-        measured = self._measurements.take()
-        if self._measurements.missing or not self._fresh(measured, now):
-            self.counts["stale"] += not self.stale
-            self.stale = True
-            return self._safe(now, measured, STALE, self._describe_wait(measured, now, str))
-        if self.stale:
-            self.stale = False
-            self._forget_plan()  # the estimate of the disturbance assumes unbroken ticks
-        if self._predictor is None:
-            step = self.controller.step(measured.values, solve=solve)
-        else:
-            x = self._predictor.predict(measured, now, self.controller.offset)
-            step = self.controller.step(x, solve=solve)
-            self._predictor.sent(step.u, now)
-        status = str(step.status)
-        self.counts["ticks"] += 1
-        if status in _COUNTED:
-            self.counts[_COUNTED[status]] += 1
-        if step.deadline_missed:
-            self.counts["deadlines_missed"] += 1
-        return self._issue(step.u, stamp, step, status, step.reason, now, measured)
-
-    def _safe(self, now: int, measured: Measured, status: str, reason: str) -> Tick:
-        self.controller.note_applied(self.safe_input)
-        if self._predictor is not None:
-            self._predictor.sent(self.safe_input, now)
-            if not self._stamps_count:  # the watchdog's ticks are not one sample apart
-                self._predictor.forget()
-        return self._issue(self.safe_input, now, None, status, reason, now, measured)
-
-    def _issue(
-        self,
-        u: Vector,
-        stamp: int,
-        step: Step | None,
-        status: str,
-        reason: str,
-        now: int,
-        measured: Measured,
-    ) -> Tick:
-        controller = self.controller
-        tick = Tick(
-            u,
-            stamp,
-            step,
-            status,
-            reason,
-            now,
-            measured,
-            controller.target,
-            controller.deadline,
-            self._restarted,
-            self.session,
-            self.revision,
-            self._sequence,
-        )
-        self._sequence += 1
-        self._restarted = False
-        return tick
+    def _tick(self, now: int, stamp: int, hindrance: Hindrance | None) -> Tick:
+        guidance, time = self.guidance, self._watchdog.time
+        correction = guidance.follow_frames()
+        measured, renewed = self._states.take()
+        applied = self.actuators.reported(time)
+        context = Context(renewed, applied, guidance.given_signals[:], guidance.count, correction)
+        self._spoke, self._spoke_steady = time, self._steady or 0
+        self._next_tick = time + round(self.problem.sample_time * SECOND)
+        if hindrance is None:
+            return self.control(measured, context, now, stamp)
+        return self.protect(measured, context, now, *hindrance)

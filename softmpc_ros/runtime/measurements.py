@@ -1,7 +1,7 @@
-"""The newest measurement of each state, put together from any number of messages."""
+"""The newest measurement of each variable, put together from any number of messages."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 # One or two late messages were reordered. This many in a row mean that the sender's time began
@@ -22,10 +22,19 @@ class Measured(NamedTuple):
 
 
 class Measurements:
-    """Keeps order for each state apart, since the parts of a state may have different senders."""
+    """Keeps order for each variable apart, since the parts of a state may have different senders.
 
-    def __init__(self, size: int) -> None:
-        self._size = size
+    A message is no sign of life if it repeats the stamp of a sender whose stamps have advanced.
+    What is known of the senders outlasts ``clear``, so that no restart grants a dead one time.
+    """
+
+    def __init__(self, size: int, watched: bool = True) -> None:
+        self._size, self._watched = size, watched
+        self.heard = [0] * size  # the watchdog's time at the last sign of life
+        self.frozen = [False] * size  # the last message repeated its stamp
+        self._last = [(0, math.nan)] * size  # stamp and value
+        self._dropped = [0] * size  # the stamp of a late message since then
+        self._advancing = [False] * size
         self.clear()
 
     def clear(self) -> None:
@@ -36,33 +45,43 @@ class Measurements:
         self._stamps = measured.stamps[:]
         self._arrivals = measured.arrivals[:]
         self._late = [0] * self._size
-        self._renewed: set[int] = set()
+        self.renewed: set[int] = set()  # since the last `take`
         self.missing = {i for i, value in enumerate(measured.values) if not math.isfinite(value)}
 
-    def lateness(self, values: Mapping[int, float], stamp: int) -> int:
+    def lateness(self, indices: Iterable[int], stamp: int) -> int:
         """0 for a message in order; else counts it, and says how many in a row were late."""
         run = 0
-        for index in values:
+        for index in indices:
             if 0 != stamp < self._stamps[index]:
                 self._late[index] += 1
                 run = max(run, self._late[index])
+                if self._late[index] < LATE_MESSAGES_IN_A_RESTART:
+                    self._dropped[index] = stamp
         return run
 
-    def store(self, values: Mapping[int, float], stamp: int, now: int) -> bool:
-        """Take a message's values. True if every state is now newer than the last ``take``."""
+    def store(self, values: Mapping[int, float], stamp: int, now: int, time: int) -> bool:
+        """Take a message's values. True if a value or a stamp differs from the one before."""
+        changed = any(self._last[index] != (stamp, value) for index, value in values.items())
         for index, value in values.items():
-            self._values[index] = value
-            self._stamps[index] = stamp
-            self._arrivals[index] = now
-            self._late[index] = 0
-        if self.missing:
-            self.missing.difference_update(values)
-        self._renewed.update(values)
-        return len(self._renewed) == self._size
+            before, self._last[index] = self._last[index], (stamp, value)
+            if 0 != before[0] < stamp:
+                self._advancing[index] = self._watched
+            repeats = stamp != 0 and stamp in (before[0], self._dropped[index])
+            frozen = self.frozen[index] = self._advancing[index] and repeats
+            self._late[index] = self._dropped[index] = 0
+            if not frozen:
+                self._arrivals[index], self.heard[index] = now, time
+                self.missing.discard(index)
+            elif not changed or index in self.missing:
+                continue
+            self._values[index], self._stamps[index] = value, stamp
+            self.renewed.add(index)
+        return changed
 
     def peek(self) -> Measured:
         return Measured(self._values[:], self._stamps[:], self._arrivals[:])
 
-    def take(self) -> Measured:
-        self._renewed.clear()
-        return self.peek()
+    def take(self) -> tuple[Measured, list[bool]]:
+        """The newest values, and which of them came since the last call."""
+        renewed, self.renewed = self.renewed, set()
+        return self.peek(), [index in renewed for index in range(self._size)]

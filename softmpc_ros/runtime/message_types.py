@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from softmpc_ros.errors import ProblemError
-from softmpc_ros.problem.ros_spec import full_type_name
+from softmpc_ros.problem.topic_spec import full_type_name
 
 _IDL_NAMES = {"double": "float64", "float": "float32", "boolean": "bool", "wstring": "string"}
 _SEQUENCE = re.compile(r"sequence<(.+?)(?:, *(\d+))?>")

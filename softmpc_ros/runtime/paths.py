@@ -75,8 +75,8 @@ def _bare_key(text: str) -> int | str:
     text = text.strip()
     if text and not re.fullmatch(r"[-+]?[0-9]+", text):
         return text
-    if not text or not 0 <= int(text) <= MAX_INDEX:
-        raise ProblemError(f"[{text}] must hold a name, or an index from 0 to {MAX_INDEX}.")
+    if not text or abs(int(text)) > MAX_INDEX:
+        raise ProblemError(f"[{text}] must hold a name, or an index up to {MAX_INDEX}.")
     return int(text)
 
 
@@ -114,8 +114,9 @@ def _hop(
         raise ProblemError(f"{name} is an array; choose an entry, such as {name}[0].")
     if not kind.array and key is not None:
         raise ProblemError(f"{name} is not an array; leave out [{key}].")
-    if isinstance(key, int) and kind.capacity is not None and key >= kind.capacity:
-        raise ProblemError(f"{name} has {kind.capacity} entries; use 0 to {kind.capacity - 1}.")
+    size = kind.capacity
+    if isinstance(key, int) and size is not None and not -size <= key < size:
+        raise ProblemError(f"{name} has {size} entries; use 0 to {size - 1}, or -1 for the last.")
     if not isinstance(key, str):
         return Hop(name, kind, key)
     element = types.fields(kind.type) if kind.is_message else {}

@@ -1,11 +1,12 @@
-"""The fields of the messages with which a run explains itself: Status and ResolvedProblem."""
+"""The fields of the messages with which a run explains itself."""
 
 import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from softmpc_ros.runtime.engine import Engine, Tick
-from softmpc_ros.runtime.routes import routes
 
 
 def status_fields(tick: Tick) -> dict[str, Any]:
@@ -42,9 +43,46 @@ def status_fields(tick: Tick) -> dict[str, Any]:
     }
 
 
+def detail_fields(tick: Tick) -> dict[str, Any]:
+    """Every field of Detail after its header."""
+    step, context = tick.step, tick.context
+    return {
+        "session": tick.session,
+        "sequence": tick.sequence,
+        "outputs": _numbers(getattr(step, "outputs", None)),
+        "reference": _numbers(getattr(step, "reference", None)),
+        "signals": _numbers(getattr(step, "signals", None)),
+        "estimate": _numbers(tick.estimate),
+        "backup": bool(step and step.backup),
+        "stalled": bool(getattr(step, "stalled", False)),
+        **context._asdict(),
+    }
+
+
+def reference_fields(engine: Engine) -> list[dict[str, Any]]:
+    """The fields of a Reference for each that the engine has accepted since the last call."""
+    unsent, engine.guidance.unsent = engine.guidance.unsent, []
+    return [
+        {
+            "session": engine.session,
+            "number": number,
+            "kind": reference.kind,
+            "names": list(reference.names),
+            "values": _numbers(reference.values),
+            "times": _numbers(reference.times),
+            "speed": float(reference.speed),
+        }
+        for number, reference in unsent
+    ]
+
+
+def _numbers(values: Any) -> list[float]:
+    return [] if values is None else list(np.ravel(values).tolist())
+
+
 def problem_fields(engine: Engine, resolve: Callable[[str], str] = str) -> dict[str, Any]:
     """Every field of ResolvedProblem after its header. ``resolve`` gives a topic's full name."""
-    topics = [route.topic for group in routes(engine.problem) for route in group]
+    topics = [route.topic for route in (*engine.routes.heard, *engine.routes.commands)]
     return {
         "session": engine.session,
         "revision": engine.revision,

@@ -16,9 +16,10 @@ from softmpc_ros.problem import Problem, load_problem, parse_value
 from softmpc_ros.problem.arrays import Matrix, Vector
 from softmpc_ros.problem.base_spec import Invalid, shown, suggestion, to_bound
 from softmpc_ros.problem.document import plain
+from softmpc_ros.problem.spec import ProblemSpec
 from softmpc_ros.runtime.safe_input import safe_input
 
-TARGET = "tracking.target"
+TARGET, LAMBDA, SIGNAL = "tracking.target", "formulation.lambda", "model.signals."
 _WEIGHT = "a number, a diagonal, or a matrix as text"
 
 
@@ -34,7 +35,7 @@ def tunables(problem: Problem) -> list[Tunable]:
     """Every key of this problem that may change while it runs."""
     formulation = problem.formulation
     found = [
-        Tunable("formulation.lambda", "Price of the gap from x to x_bar.", formulation.lam),
+        Tunable(LAMBDA, "Price of the gap from x to x_bar.", formulation.lam),
         Tunable(
             "formulation.soft_weight",
             "Weight on squared violations, in the soft baselines.",
@@ -103,7 +104,15 @@ def tuned(problem: Problem, values: Mapping[str, Any]) -> Problem:
                 f"{shown(key)} cannot change while the controller runs. {suggestion(key, keys)}"
             )
     numbers = {key: _checked(key, value) for key, value in values.items()}
-    return load_problem(problem, _overrides(problem, numbers), allow_python=False)
+    overrides = keeping_the_end(problem.spec, _overrides(problem, numbers))
+    return load_problem(problem, overrides, allow_python=False)
+
+
+def keeping_the_end(spec: ProblemSpec, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """A file with lambda and no end is in the paper's mode. A new lambda must not put it there."""
+    automatic = spec.formulation.lam is None and spec.formulation.end is None
+    kept = {"formulation.end": "auto"} if automatic and overrides.get(LAMBDA) is not None else {}
+    return {**kept, **overrides}
 
 
 def described_values(descriptions: Iterable[str]) -> dict[str, str]:

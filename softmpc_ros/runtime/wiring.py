@@ -1,115 +1,75 @@
-"""Readers and writers that turn the messages of a route into numbers and back."""
+"""Writers turn numbers into the messages of a route. A wiring has every reader and writer."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from operator import attrgetter
+from collections.abc import Sequence
 from typing import Any
 
-from softmpc_ros.errors import ProblemError, StateError
+from softmpc_ros.errors import ProblemError
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Vector
-from softmpc_ros.runtime.access import NUMBERS, AbsentError, getter, setter
-from softmpc_ros.runtime.message_types import Field, MessageClasses, MessageTypes
-from softmpc_ros.runtime.paths import FieldPath, resolve_path
+from softmpc_ros.runtime.access import NUMBERS, setter
+from softmpc_ros.runtime.message_types import MessageClasses
+from softmpc_ros.runtime.paths import FieldPath, Hop, resolve_path
+from softmpc_ros.runtime.readers import Endpoint, Reader, blame
 from softmpc_ros.runtime.routes import Route, routes
+from softmpc_ros.runtime.series import reader_for
+from softmpc_ros.runtime.times import SECOND, nanoseconds
 
-SECOND = 1_000_000_000
-
-
-def nanoseconds(time: Any) -> int:
-    """Of a builtin_interfaces/Time message."""
-    return int(time.sec * SECOND + time.nanosec)
+__all__ = ["SECOND", "Reader", "Wiring", "Writer", "nanoseconds"]
 
 
-class _Endpoint:
-    """A route whose paths were checked against its type."""
-
-    def __init__(self, route: Route, types: MessageTypes) -> None:
-        self.route = route
-        self.topic, self.type, self.qos = route.topic, route.type, route.qos
-        with _blame(route.key):
-            fields = types.fields(route.type)
-        self._paths: list[FieldPath] = []
-        for name, text in route.fields.items():
-            with _blame(f"{route.key}.fields.{name}"):
-                path = resolve_path(text, route.type, types)
-                if path.type not in NUMBERS | {"bool"}:
-                    raise ProblemError(f"{text!r} is a {path.type}; choose a numeric field.")
-            self._paths.append(path)
-        self._stamp: Callable[[Any], Any] | None = None
-        if fields.get("header") == Field("std_msgs/msg/Header"):
-            self._stamp = attrgetter("header.stamp")
-        elif fields.get("stamp") == Field("builtin_interfaces/msg/Time"):
-            self._stamp = attrgetter("stamp")
-
-
-class Reader(_Endpoint):
-    """Reads the mapped variables from a message of rclpy or of rosbags."""
-
-    def __init__(self, route: Route, types: MessageTypes) -> None:
-        super().__init__(route, types)
-        getters = map(getter, self._paths)
-        self._entries = list(zip(route.indices, getters, route.fields.values(), strict=True))
-
-    def stamp(self, message: Any) -> int:
-        """The message's stamp in nanoseconds; 0 if it has none."""
-        return 0 if self._stamp is None else nanoseconds(self._stamp(message))
-
-    def read(self, message: Any) -> dict[int, float]:
-        """The variables that the message holds, by their index. StateError refuses it whole."""
-        whole = self.route.whole
-        if whole is not None and len(getattr(message, whole)) != len(self._entries):
-            raise StateError(
-                f"{self.topic}: {whole} has {len(getattr(message, whole))} entries, "
-                f"expected {len(self._entries)} ({', '.join(self.route.fields)})"
-            )
-        values = {}
-        for index, get, text in self._entries:
-            try:
-                value = float(get(message))
-            except AbsentError:
-                continue
-            except IndexError:
-                raise StateError(f"{self.topic}: the array is too short for {text}") from None
-            if not math.isfinite(value):
-                raise StateError(f"{self.topic}: {text} is {value}")
-            values[index] = value
-        return values
-
-
-class Writer(_Endpoint):
-    """Fills one reused message with the mapped inputs."""
+class Writer(Endpoint):
+    """Fills one reused message with the mapped variables."""
 
     def __init__(self, route: Route, classes: MessageClasses) -> None:
         super().__init__(route, classes)
         self._message = classes.new(route.type)
         self._entries = []
         taken: dict[FieldPath, str] = {}
+        angles: dict[tuple[Hop, ...], list[float]] = {}
         for name, index, path in zip(route.fields, route.indices, self._paths, strict=True):
-            with _blame(f"{route.key}.fields.{name}"):
-                if path.type == "bool":
+            with blame(f"{route.key}.fields.{name}"):
+                if path.type == "bool" and route.role == "command":
                     raise ProblemError("an input cannot be written to a bool field.")
                 if taken.setdefault(path, name) != name:
                     raise ProblemError(f"{taken[path]} is written to the same field.")
-                self._entries.append((index, setter(path, self._message, classes)))
+                store = setter(path, self._message, classes, angles)
+                self._entries.append((index, store, route.scalings.get(name)))
         for text, value in route.constants.items():
-            with _blame(f"{route.key}.constants"):
+            with blame(f"{route.key}.constants"):
+                if text.strip() == self._stamp_field:
+                    self._fix_stamp(value)
+                    continue
                 path = resolve_path(text, route.type, classes)
                 if path in taken:
                     raise ProblemError(f"{text!r} already carries the input {taken[path]}.")
                 if not _fits(value, path.type):
                     raise ProblemError(f"{text!r} is a {path.type} and cannot hold {value!r}.")
-                setter(path, self._message, classes)(value)
+                setter(path, self._message, classes, angles)(value)
+                if ".".join(hop.field for hop in path.hops[:-1]) == self._stamp_field:
+                    self._stamp = None
 
     def message(self, u: Sequence[float] | Vector, stamp: int) -> Any:
         """The message for ``u``. The next call overwrites it."""
-        for index, store in self._entries:
-            store(u[index])
+        for index, store, scaling in self._entries:
+            store((u[index] - scaling[1]) / scaling[0] if scaling else u[index])
         if self._stamp is not None:
             field = self._stamp(self._message)
             field.sec, field.nanosec = divmod(stamp, SECOND)
         return self._message
+
+    def can_send(self, u: Vector) -> bool:
+        """NaN is an input that is not to be sent. Constants alone go out with any other message."""
+        if not self._entries:
+            return not all(map(math.isnan, u))
+        return not any(math.isnan(u[index]) for index in self.route.indices)
+
+    def _fix_stamp(self, seconds: bool | float | str) -> None:
+        if isinstance(seconds, bool | str) or not 0 <= seconds < 2**31:
+            raise ProblemError(f"a stamp is a number of seconds, such as 0, not {seconds!r}.")
+        if self._stamp is not None:
+            field, self._stamp = self._stamp(self._message), None
+            field.sec, field.nanosec = divmod(round(seconds * SECOND), SECOND)
 
 
 class Wiring:
@@ -117,9 +77,17 @@ class Wiring:
 
     def __init__(self, problem: Problem, classes: MessageClasses) -> None:
         found = routes(problem)
-        self.states = tuple(Reader(route, classes) for route in found.states)
-        self.targets = tuple(Reader(route, classes) for route in found.targets)
+        heard = [reader_for(route, classes) for route in found.heard if route.role != "transform"]
+        self.states = tuple(reader for reader in heard if reader.route.role == "state")
+        self.targets = tuple(reader for reader in heard if reader.route.role == "target")
         self.commands = tuple(Writer(route, classes) for route in found.commands)
+        self.transforms_lack = ""
+        """Why no transform can be heard, where the problem could use some."""
+        try:
+            heard[:0] = [Reader(route, classes) for route in found.transforms]
+        except ProblemError:
+            self.transforms_lack = "tf2_msgs is not installed, so other frames will be refused."
+        self.heard = tuple(heard)
 
 
 def _fits(value: bool | float | str, type_name: str) -> bool:
@@ -128,11 +96,3 @@ def _fits(value: bool | float | str, type_name: str) -> bool:
     if isinstance(value, str):
         return type_name == "string"
     return type_name in NUMBERS and (type_name.startswith("float") or math.isfinite(value))
-
-
-@contextmanager
-def _blame(key: str) -> Iterator[None]:
-    try:
-        yield
-    except ProblemError as error:
-        raise ProblemError(f"{key}: {error}") from error

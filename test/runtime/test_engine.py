@@ -7,7 +7,7 @@ import pytest
 
 from softmpc_ros import Controller
 from softmpc_ros.errors import ProblemError
-from support.engines import BY_JOINT, SAMPLE, SECOND, TRACKING, Rig
+from support.engines import BY_JOINT, SAMPLE, SECOND, TRACKING, Rig, message
 
 X = [0.3, 0.1]
 WATCHED = {"ros.state_timeout": 0.2, "ros.safe_input": {"force": -1.5}}
@@ -121,6 +121,35 @@ def test_rate_limits_go_on_from_the_safe_input():
 def test_zero_and_repeated_stamps_are_accepted(stamps):
     rig = Rig()
     assert all(rig.send(1, stamp, x=X) is not None for stamp in stamps)
+
+
+def test_a_frozen_stamp_is_stale_and_no_activation_revives_it():
+    rig = Rig(WATCHED)
+    assert rig.send(0, 1, x=X) and rig.send(0, 2, x=X)
+    assert rig.send(SECOND, 2, x=X) is None
+    assert "repeat one stamp" in rig.engine.on_timer(SECOND).reason
+    rig.engine.stop(SECOND, "deactivated")
+    rig.engine.start(SECOND)
+    assert rig.send(SECOND, 2, x=X) is None
+    assert rig.send(SECOND, 3, x=X).status == "optimal"
+
+
+@pytest.mark.parametrize("stamp", [0, 5])
+def test_a_sender_whose_stamp_never_advanced_keeps_working(stamp):
+    rig = Rig(WATCHED)
+    assert {rig.send(k * SAMPLE, stamp, x=X).status for k in range(20)} == {"optimal"}
+
+
+def test_a_state_before_the_clock_after_a_pause_is_no_fault():
+    rig = Rig(WATCHED)
+    rig.engine.start(0, 0, simulated=True)
+    (reader,), steady = rig.states, 0
+    for k in range(1, 20):
+        steady += 3 * SECOND
+        assert rig.engine.on_watch((k - 1) * SAMPLE, steady) is None
+        state = message(reader.type, k * SAMPLE, x=X)
+        assert rig.engine.on_state(reader, state, (k - 1) * SAMPLE, steady).status == "optimal"
+        assert rig.engine.on_watch(k * SAMPLE, steady + 1) is None
 
 
 def test_a_late_message_is_dropped():

@@ -28,7 +28,20 @@ def test_a_path_is_split_into_fields_and_keys(text, parts):
 
 @pytest.mark.parametrize(
     "text",
-    ["", ".", "a.", "a..b", "a[", "a[]", "a[ ]", "a[-1]", "a[0][1]", "a b", "__class__", "a()"]
+    [
+        "",
+        ".",
+        "a.",
+        "a..b",
+        "a[",
+        "a[]",
+        "a[ ]",
+        "a[-9999999]",
+        "a[0][1]",
+        "a b",
+        "__class__",
+        "a()",
+    ]
     + ["a[99999999]", "a." * 1000 + "a"],
 )
 def test_a_malformed_path_is_refused(text):

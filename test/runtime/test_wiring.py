@@ -160,6 +160,46 @@ def test_commands_are_written_by_path(serialization):
     assert (out.joint_names, out.points[0].velocities.tolist()) == (["a", "b"], [1, 2])
 
 
+@pytest.mark.parametrize(
+    ("constants", "stamp"),
+    [
+        ({"header.stamp": 0}, (0, 0)),
+        ({"header.stamp": 1.5}, (1, SECOND // 2)),
+        ({"header.stamp.sec": 0, "header.stamp.nanosec": 0}, (0, 0)),
+        ({"header.stamp.sec": 0}, (0, 0)),
+    ],
+)
+def test_a_constant_stamp_is_not_overwritten(serialization, constants, stamp):
+    out = sent(serialization, command(JOINT_STATE, "effort[a]", "effort[b]", **constants), [1, 2])
+    assert (out.header.stamp.sec, out.header.stamp.nanosec) == stamp
+
+
+def test_a_field_has_one_scale_and_offset_both_ways(serialization, reading):
+    degrees = {"path": "data[-1]", "scale": "pi/180", "offset": 1}
+    reader, new = reading(entry("std_msgs/Float64MultiArray", degrees, "data[-2]"))
+    assert reader.read(new(data=[0, 5, 90])) == pytest.approx({0: 1 + math.pi / 2, 1: 5})
+    with pytest.raises(StateError, match="too short"):
+        reader.read(new(data=[90]))
+    array = command("std_msgs/Float64MultiArray", {**degrees, "path": "data[0]"}, "data[1]")
+    assert sent(serialization, array, [1 + math.pi / 2, 5]).data == pytest.approx([90, 5])
+    fixed = command("geometry_msgs/PoseWithCovariance", "covariance[-1]", "covariance[0]")
+    assert sent(serialization, fixed, [1, 2]).covariance[[35, 0]].tolist() == [1, 2]
+
+
+def test_angles_are_written_to_one_quaternion(serialization):
+    pose = command("geometry_msgs/Pose", "orientation.pitch", "orientation.yaw")
+    q = sent(serialization, pose, [0.3, -2.0]).orientation
+    assert Rotation.from_quat([q.x, q.y, q.z, q.w]).as_euler("xyz") == pytest.approx([0, 0.3, -2])
+
+
+def test_a_topic_of_constants_goes_out_with_any_input(serialization):
+    beat = {"topic": "beat", "type": "std_msgs/Bool", "constants": {"data": True}}
+    inputs, heartbeat = wiring(command=["input", beat]).commands
+    assert heartbeat.message([1.0, 2.0], 0).data is True
+    assert heartbeat.can_send([1.0, math.nan]) and not inputs.can_send([1.0, math.nan])
+    assert not heartbeat.can_send([math.nan, math.nan])
+
+
 def test_an_integer_field_is_rounded_and_kept_in_its_range(serialization):
     array = command("std_msgs/Int8MultiArray", "data[0]", "data[1]")
     assert sent(serialization, array, [2.6, -1e9]).data.tolist() == [3, -128]
@@ -179,7 +219,7 @@ def test_one_topic_for_each_input(serialization):
     [
         (command("geometry_msgs/Twist", "linear.x", "lin.y"), "fields.q2: .*linear, angular"),
         (command("geometry_msgs/Twist", "linear.x", "linear.x"), "same field"),
-        (command("geometry_msgs/Pose", "position.x", "orientation.yaw"), "not written"),
+        (command("std_msgs/Float64MultiArray", "data[-1]", "data[0]"), "no fixed length"),
         (command(JOINT_STATE, "name[0]", "effort[0]"), "is a string"),
         (command(JOINT_STATE, "effort[0]", "effort[1]", **{"effort[0]": 1}), "already carries"),
         (command(JOINT_STATE, "effort[0]", "effort[1]", **{"name[0]": 1}), "cannot hold"),
@@ -216,6 +256,13 @@ def test_quality_of_service_has_defaults_and_can_be_set():
         ({"command": [{"topic": "u"}, {"topic": "u"}]}, "has an entry already"),
         ({"target": {"topic": "goal"}}, "needs a `tracking` section"),
         ({"safe_input": {"torque": 0}}, "Valid: force"),
+        ({"safe_input": "positon"}, "Did you mean 'position'"),
+        ({"safe_input": [math.inf]}, "finite"),
+        ({"applied": {"topic": "u", "type": "std_msgs/Float64"}}, "say which field"),
+        ({"state": {**BY_JOINT, "fields": {"position": {"path": "a", "scale": 0}}}}, "not be zero"),
+        ({"state": {**BY_JOINT, "fields": {"position": {"path": "a", "scal": 2}}}}, "'scale'"),
+        ({"path": "plan"}, "needs a `tracking` section"),
+        ({"signals": "weather"}, "has no signals"),
         ({"state_timeout": 0}, "greater than 0"),
         ({"delay": {"actuator": 150}}, "in seconds"),
     ],

@@ -2,10 +2,22 @@
 
 from functools import cache
 
+import numpy as np
+
 from softmpc_ros import Controller, load_problem
 from softmpc_ros.analysis.bags import BagWriter
 from softmpc_ros.analysis.bags.definitions import Definition
-from softmpc_ros.runtime import Change, Engine, Reader, problem_fields, routes, status_fields
+from softmpc_ros.runtime import (
+    Change,
+    Engine,
+    Reader,
+    detail_fields,
+    problem_fields,
+    reference_fields,
+    routes,
+    status_fields,
+)
+from softmpc_ros.runtime.series import reader_for
 
 SECOND = 10**9
 SAMPLE = SECOND // 20  # of mass_spring_damper
@@ -15,6 +27,27 @@ BY_JOINT = {
     "topic": "joint_states",
     "type": JOINT_STATE,
     "fields": {"position": "position[slider]", "velocity": "velocity[slider]"},
+}
+SLIDER = {
+    "sample_time": 0.05,
+    "horizon": 15,
+    "model": {
+        "states": ["position", "velocity"],
+        "inputs": ["force"],
+        "equations": {"position": "velocity", "velocity": "force - 0.5*velocity"},
+    },
+    "constraints": {"states": {"position": [-1, 1]}, "inputs": {"force": [-5, 5]}},
+    "cost": {"Q": [10, 1], "R": 0.1},
+    "tracking": {"outputs": ["position"], "target": [0.8]},
+}
+# A joint that follows a position set point.
+JOINT = {
+    "sample_time": 0.05,
+    "horizon": 10,
+    "model": {"states": ["q"], "inputs": ["q_set"], "equations": {"q": "8*(q_set - q)"}},
+    "constraints": {"inputs": {"q_set": [-1, 1]}, "input_rates": 0.2},
+    "cost": {"Q": 1, "R": 0.1},
+    "tracking": {"outputs": ["q"], "target": [0.5]},
 }
 
 definition = cache(Definition)
@@ -27,7 +60,7 @@ def header(stamp):
 
 def message(type_name, stamp=0, **fields):
     if stamp:
-        fields["header"] = header(stamp)
+        fields["header"] = fields.get("header", {}) | header(stamp)
     return definition(type_name).decode(definition(type_name).encode(fields))
 
 
@@ -40,11 +73,17 @@ class Rig:
         found = routes(self.problem)
         self.states = [Reader(route, definition(route.type)) for route in found.states]
         self.targets = [Reader(route, definition(route.type)) for route in found.targets]
+        self.readers = {r.topic: reader_for(r, definition(r.type)) for r in found.heard}
         self.engine.start(0)
 
     def send(self, now, stamp=0, number=0, **fields):
         reader = self.states[number]
         return self.engine.on_state(reader, message(reader.type, stamp, **fields), now)
+
+    def tell(self, topic, now, stamp=0, **fields):
+        """A message on any topic that the controller hears."""
+        reader = self.readers[topic]
+        return self.engine.hear(reader, message(reader.type, stamp, **fields), now)
 
     def aim(self, **fields):
         return self.engine.on_target(self.targets[0], message(self.targets[0].type, **fields))
@@ -99,7 +138,11 @@ class RecordingRig(Rig):
     def record(self, tick):
         if tick is not None:
             self.ticks.append(tick)
-            self.write("input", "Input", {"u": tick.u}, tick.stamp)
+            for fields in reference_fields(self.engine):
+                self.write("controller/reference", "Reference", fields)
+            if not np.isnan(tick.u).any():
+                self.write("input", "Input", {"u": tick.u}, tick.stamp)
+            self.write("controller/detail", "Detail", detail_fields(tick), tick.stamp)
             self.write("controller/status", "Status", status_fields(tick), tick.stamp)
         return tick
 

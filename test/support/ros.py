@@ -44,7 +44,7 @@ def running_ros(folder):
     with ExitStack() as stack:
         claim = stack.enter_context(ExitStack())
         environment = claim.enter_context(private_domain())
-        environment |= {"ROS_LOG_DIR": str(folder), "OPENBLAS_NUM_THREADS": "1"}
+        environment |= {"ROS_LOG_DIR": str(folder)}
         stack.enter_context(mock.patch.dict(os.environ, environment, clear=True))
         context = rclpy.Context()
         rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)

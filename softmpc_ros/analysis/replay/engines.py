@@ -8,9 +8,10 @@ from softmpc_ros.controller import Controller
 from softmpc_ros.errors import DataError, ProblemError, SoftMpcError
 from softmpc_ros.problem import Problem, load_problem, loads_problem
 from softmpc_ros.problem.document import parse_yaml
+from softmpc_ros.problem.ros_fields import variables
 from softmpc_ros.problem.spec import ProblemSpec
 from softmpc_ros.runtime import Change, Engine
-from softmpc_ros.runtime.tuning import described_values
+from softmpc_ros.runtime.tuning import LAMBDA, TARGET, described_values, keeping_the_end
 from softmpc_ros.solvers import BUILT_IN
 
 
@@ -29,6 +30,7 @@ class Engines:
         self._allow_code, self._warnings = allow_code, warnings
         self.what_if = source is not None or bool(overrides)
         self.own_problem = source is None
+        self.pins_reference = any(map(self.pins, (TARGET, "tracking.trajectory", "tracking.path")))
         self._revision = recording.revisions[0] if recording.revisions else None
         self.first = self._problem(self._revision)
         self._engine: Engine | None = None
@@ -59,7 +61,7 @@ class Engines:
             self._change(revision)
             return True
         problem = self._problem(revision)
-        if _signals(problem) != _signals(self.first):
+        if _wiring(problem) != _wiring(self.first):
             self._warnings.append(
                 "The controller was configured anew with other states, inputs or topics; "
                 "the replay ends there."
@@ -88,6 +90,8 @@ class Engines:
         # These may name files and Python code. The rest of the scenario stays, since a solver
         # warms up on its first state.
         overrides = {"simulation.plant": None, "simulation.disturbance": None, **self._overrides}
+        if LAMBDA in overrides and (spec := revision.spec()) is not None:
+            overrides = keeping_the_end(spec, overrides)
         if not self._allow_code:
             self._refuse_code(revision, overrides)
         allow_python = self._allow_code or "model.python" in overrides
@@ -123,9 +127,10 @@ def _engine(problem: Problem) -> Engine:
     return Engine(controller)
 
 
-def _signals(problem: Problem) -> object:
+def _wiring(problem: Problem) -> object:
     ros = problem.ros
-    return problem.model.states, problem.model.inputs, ros.state, ros.command, ros.target
+    names = problem.model.states, problem.model.inputs, variables(problem, "state")
+    return names, ros.state, ros.command, ros.target
 
 
 def _has_text(value: Any) -> bool:

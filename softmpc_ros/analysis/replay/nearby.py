@@ -3,16 +3,22 @@
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, Protocol
 
 from softmpc_ros.errors import StateError
 from softmpc_ros.runtime import Reader
-from softmpc_ros.runtime.wiring import SECOND
+from softmpc_ros.runtime.times import SECOND
 
 WINDOW = 2 * SECOND  # of recording time, to either side; it bounds the memory of a replay
 
 Message = tuple[str, int, Any]
 Readers = Mapping[str, Sequence[Reader]]
+
+
+class Index(Protocol):
+    def add(self, topic: str, time: int, message: Any) -> None: ...
+
+    def forget_before(self, time: int) -> None: ...
 
 
 class Nearby:
@@ -44,7 +50,7 @@ class Nearby:
         return values[0] if values and all(value == values[0] for value in values) else default
 
 
-def looking_ahead(messages: Iterable[Message], *indexes: Nearby) -> Iterator[Message]:
+def looking_ahead(messages: Iterable[Message], *indexes: Index) -> Iterator[Message]:
     """Pass each message on only when the indexes have seen a window's worth beyond it."""
     waiting: deque[Message] = deque()
 

@@ -80,7 +80,8 @@ class Outcome:
             return "deadline"
         if replayed.recorded is None:
             return "unrecorded"
-        difference = np.abs(replayed.tick.u - replayed.recorded)
+        # NaN is an input that was not sent. Beside one that was, it counts as zero.
+        difference = np.abs(np.nan_to_num(replayed.tick.u) - np.nan_to_num(replayed.recorded))
         if not difference.any():
             return "same"
         allowed = 0.0 if replayed.same_history else SOLVER_TOLERANCE * self.problem.input_scale

@@ -10,19 +10,20 @@ import numpy as np
 
 from softmpc_ros.analysis.bags.recording import Recording
 from softmpc_ros.analysis.replay.engines import Engines
-from softmpc_ros.analysis.replay.nearby import Message, Nearby, Readers, looking_ahead
+from softmpc_ros.analysis.replay.nearby import Index, Message, Nearby, Readers, looking_ahead
 from softmpc_ros.analysis.replay.outcome import Replayed
+from softmpc_ros.analysis.replay.status_clock import StatusClock
 from softmpc_ros.errors import StateError
 from softmpc_ros.problem import Problem
 from softmpc_ros.runtime import Tick
-from softmpc_ros.runtime.tuning import TARGET
-from softmpc_ros.runtime.wiring import SECOND, nanoseconds
+from softmpc_ros.runtime.times import SECOND, nanoseconds
 
 MAX_IDLE_TICKS = 1000  # of one silence; the rest of it would only repeat the safe input
 
 
 class OwnTicks:
-    """Time is that of recording, or that of ``clock_topic``. The timer begins at the first state.
+    """Time is that of ``clock``: a topic, the ticks' own readings, or else the time of recording.
+    The timer begins at the first state.
 
     A tick is compared with the recorded command of the same stamp or, failing that, with the one
     that the actuators held just before the next tick.
@@ -32,13 +33,13 @@ class OwnTicks:
         self,
         recording: Recording,
         engines: Engines,
-        states: Readers,
+        heard: Readers,
         commands: Readers,
-        targets: Readers,
-        clock_topic: str | None,
+        clock: str | StatusClock | None,
     ) -> None:
-        self._engines, self._clock_topic = engines, clock_topic
-        self._states, self._commands, self._targets = states, commands, targets
+        self._engines, self._clock = engines, clock
+        self._heard, self._commands = heard, commands
+        self._steady: int | None = None  # beside a simulated clock: the time of recording
         self._revisions = deque(recording.revisions[1:])
         self._stamped = Nearby(commands)
         self._held = [math.nan] * engines.first.model.nu
@@ -60,11 +61,16 @@ class OwnTicks:
         return Replayed(tick, problem, None if np.isnan(recorded).any() else recorded)
 
     def _ticks(self, messages: Iterable[Message]) -> Iterator[Tick]:
-        for topic, time, message in looking_ahead(messages, self._stamped):
-            if topic == self._clock_topic:
-                yield from self._advance(nanoseconds(message.clock))
-            elif self._clock_topic is None:
-                yield from self._advance(max(time, self._now or 0))
+        clock = self._clock
+        indexes: list[Index] = [self._stamped, *([clock] if isinstance(clock, StatusClock) else [])]
+        for topic, time, message in looking_ahead(messages, *indexes):
+            if isinstance(clock, str):
+                self._steady = max(time, self._steady or 0)
+                now = nanoseconds(message.clock) if topic == clock else None
+            else:
+                now = max(time, self._now or 0) if clock is None else clock.at(time)
+            if now is not None:
+                yield from self._advance(now)
             while self._revisions and self._revisions[0].time <= time:
                 if not self._engines.adopt(self._revisions.popleft()):
                     return
@@ -81,7 +87,7 @@ class OwnTicks:
         self._now = now
         idle = 0
         while engine.active and self._timer < now:
-            tick = engine.on_timer(self._timer)
+            tick = engine.on_timer(self._timer, self._steady)
             self._timer += period
             if tick is not None:
                 yield tick
@@ -95,14 +101,15 @@ class OwnTicks:
             with suppress(StateError):
                 for index, value in reader.read(message).items():
                     self._held[index] = value
-        if not self._engines.pins(TARGET):
-            for reader in self._targets.get(topic, ()):
-                engine.on_target(reader, message)
-        if self._now is None:
-            return
-        for reader in self._states.get(topic, ()):
-            if not engine.active:
-                engine.start(self._now)
-                self._timer = self._now
-            if (tick := engine.on_state(reader, message, self._now)) is not None:
+        for reader in self._heard.get(topic, ()):
+            if reader.route.role == "state":
+                if self._now is None:
+                    continue
+                if not engine.active:
+                    engine.start(self._now, self._steady, simulated=True)
+                    self._timer = self._now
+            if (tick := engine.hear(reader, message, self._now or 0, self._steady)) is not None:
                 yield tick
+        engine.guidance.unsent.clear()
+        if engine.clock_is_dead and (tick := engine.on_watch(engine.now, self._steady)):
+            yield tick

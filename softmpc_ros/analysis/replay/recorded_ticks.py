@@ -6,16 +6,23 @@ from typing import Any
 import numpy as np
 
 from softmpc_ros.analysis.bags.recording import Recording
+from softmpc_ros.analysis.replay.companions import Companions
 from softmpc_ros.analysis.replay.engines import Engines
 from softmpc_ros.analysis.replay.nearby import Message, Nearby, Readers, looking_ahead
 from softmpc_ros.analysis.replay.outcome import Replayed
+from softmpc_ros.errors import SoftMpcError
 from softmpc_ros.problem.arrays import Vector
+from softmpc_ros.problem.ros_fields import variables
 from softmpc_ros.runtime import Engine
-from softmpc_ros.runtime.engine import STOPPED
 from softmpc_ros.runtime.measurements import Measured
-from softmpc_ros.runtime.tuning import TARGET
-from softmpc_ros.runtime.wiring import nanoseconds
+from softmpc_ros.runtime.tick import DISABLED, STALE, STOPPED, Context
+from softmpc_ros.runtime.times import nanoseconds
+from softmpc_ros.runtime.tuning import SIGNAL
 
+_NO_DETAIL = (
+    "The bag lacks the topic ~/detail for some ticks. It holds the signals, references and applied "
+    "inputs, so the inputs may differ."
+)
 _GAP = (
     "The bag lacks some ticks, at its start or later. The controller's history differs after "
     "that, and so may the inputs."
@@ -36,29 +43,77 @@ class RecordedTicks:
     ) -> None:
         self._recording, self._engines, self._warnings = recording, engines, warnings
         self._states, self._commands = Nearby(states), Nearby(commands)
+        self.companions = Companions(recording)
         self._in_force: tuple[int, int] | None = None  # session and revision
         self._due: tuple[int, int] | None = None  # session and sequence of the next tick
         self._same_history = True
         self._target: Vector | None = None
+        named = not engines.own_problem and recording.revisions
+        spec = recording.revisions[0].spec() if named else None
+        self._signals = None if spec is None else tuple(spec.model.signals)  # as recorded
 
     def run(self, messages: Iterable[Message]) -> Iterator[Replayed]:
-        model = self._engines.first.model
-        for topic, _, status in looking_ahead(messages, self._states, self._commands):
+        problem = self._engines.first
+        size = len(variables(problem, "state"))
+        indexes = self._states, self._commands, self.companions
+        for topic, _, status in looking_ahead(messages, *indexes):
             if topic != self._recording.status_topic:
                 continue
             if not self._follow_revisions(status):
                 return
             sizes = map(len, (status.measured, status.measured_stamps, status.measured_arrivals))
-            if set(sizes) != {model.nx} or len(status.u) != model.nu:
+            if set(sizes) != {size} or len(status.u) != problem.model.nu:
                 self._warn("Ticks with another number of states or inputs were left out.")
                 continue
             engine = self._engines.engine
             self._follow_history(engine, status)
+            context = self._context(engine, status)
+            self._follow_references(engine, status.session, context.references)
             self._follow_target(engine, status.target)
-            if status.status == STOPPED:  # decided from outside, so there is nothing to compare
-                engine.stop(status.clock, status.reason)
-            else:
-                yield self._repeat(engine, status)
+            replayed = self._repeat(engine, status, context)
+            if status.status != STOPPED:  # decided from outside, so there is nothing to compare
+                yield replayed
+
+    def _context(self, engine: Engine, status: Any) -> Context:
+        """The recorded one, less all that the user has set or that does not fit the problem."""
+        model, pins, found = engine.problem.model, self._engines.pins, engine.routes
+        context, all_new = self.companions.context(status), [True] * len(status.measured)
+        if context is None:
+            if found.signals or found.applied or found.paths or found.trajectories:
+                self._warn(_NO_DETAIL)
+            # The first release began its rate limits at the operating point's input.
+            first = status.sequence == 0 and not self.companions.has_details
+            return Context(all_new, engine.controller.safe_input.tolist() if first else [])
+        names = model.signals if self._signals is None else self._signals
+        given = dict(zip(names, context.given_signals, strict=False))
+        return context._replace(
+            renewed=context.renewed if len(context.renewed) == len(all_new) else all_new,
+            applied=context.applied if len(context.applied) == model.nu else (),
+            given_signals=[
+                np.nan if pins(SIGNAL + name) else given.get(name, np.nan) for name in model.signals
+            ],
+            correction=() if self._engines.pins_reference else context.correction,
+        )
+
+    def _follow_references(self, engine: Engine, session: int, count: int) -> None:
+        tracking = engine.problem.tracking
+        for reference in self.companions.references(session, count) if count else ():
+            if reference is None:
+                self._warn("The bag lacks a path, trajectory or forecast; the inputs may differ.")
+                continue
+            if reference.kind == "forecast":
+                if self._engines.pins(SIGNAL + reference.names[0]):
+                    continue
+            elif self._engines.pins_reference:
+                continue
+            elif tracking is None or tuple(reference.names) != tracking.outputs:
+                self._warn(f"A recorded {reference.kind} of other outputs was left out.")
+                continue
+            try:
+                engine.guidance.put(reference)
+            except SoftMpcError as error:
+                self._warn(f"A recorded {reference.kind} does not fit and was left out: {error}")
+        engine.guidance.unsent.clear()
 
     def _follow_revisions(self, status: Any) -> bool:
         wanted = (status.session, status.revision)
@@ -75,7 +130,7 @@ class RecordedTicks:
         numbers = sorted(number for number in known if done < number <= status.revision)
         return all(self._engines.adopt(known[number]) for number in numbers)
 
-    def _repeat(self, engine: Engine, status: Any) -> Replayed:
+    def _repeat(self, engine: Engine, status: Any, context: Context) -> Replayed:
         stamp = nanoseconds(status.header.stamp)
         u = np.array([self._commands.find(i, stamp, value) for i, value in enumerate(status.u)])
         stamps = status.measured_stamps.tolist()
@@ -85,7 +140,9 @@ class RecordedTicks:
         measured = Measured(values, stamps, status.measured_arrivals.tolist())
         imitate = status.deadline_missed and not self._engines.what_if
         solve = not (imitate and status.status == "fallback")
-        tick = engine.repeat(measured, status.clock, stamp, solve=solve)
+        protected = status.status in (STALE, DISABLED, STOPPED)
+        safe = (status.status, status.reason) if protected else None
+        tick = engine.repeat(measured, status.clock, stamp, solve=solve, context=context, safe=safe)
         if imitate and not np.array_equal(tick.u, u) and np.isfinite(u).all():
             engine.amend(u)
         self._same_history &= not status.deadline_missed
@@ -98,14 +155,18 @@ class RecordedTicks:
             self._same_history = False
             self._warn(_GAP)
         self._due = (status.session, status.sequence + 1)
-        if status.restarted or not engine.active:
+        if not engine.active:
             engine.start(status.clock)
+        elif status.restarted:
+            engine.restart()
 
     def _follow_target(self, engine: Engine, recorded: Vector) -> None:
         """A problem that the user names keeps its own target until the recorded one changes."""
         current, last, self._target = engine.controller.target, self._target, recorded
-        if current is None or current.shape != recorded.shape or self._engines.pins(TARGET):
+        if current is None or current.shape != recorded.shape or self._engines.pins_reference:
             return
+        if getattr(engine.controller, "reference", None) is not None:
+            return  # its goal is the target, and a Reference says when it ends
         if self._engines.own_problem:
             last = current
         elif last is None:

@@ -1,6 +1,7 @@
 """Sets a replay up: finds the topics, and chooses whose ticks and whose clock it follows."""
 
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from itertools import islice
 from typing import Any, Literal
 
 from softmpc_ros.analysis.bags import BagReader
@@ -10,11 +11,17 @@ from softmpc_ros.analysis.replay.nearby import Message, Readers
 from softmpc_ros.analysis.replay.outcome import Replayed
 from softmpc_ros.analysis.replay.own_ticks import OwnTicks
 from softmpc_ros.analysis.replay.recorded_ticks import RecordedTicks
+from softmpc_ros.analysis.replay.status_clock import StatusClock
 from softmpc_ros.errors import DataError
 from softmpc_ros.runtime import Reader, Route, routes
+from softmpc_ros.runtime.series import reader_for
+from softmpc_ros.runtime.times import SECOND
+from softmpc_ros.runtime.tuning import SIGNAL
 
 CLOCK = "/clock"
-_TIMING_KEYS = ("sample_time", "ros.trigger", "ros.state_timeout", "ros.state", "ros.target")
+_DAY = 86_400 * SECOND  # a node that is further from the time of recording runs on /clock
+_HEARD = ("state", "target", "trajectory", "path", "signals", "applied", "enable", "frame")
+_TIMING_KEYS = ("sample_time", *(f"ros.{key}" for key in ("trigger", "state_timeout", *_HEARD)))
 
 
 class Replay:
@@ -56,14 +63,17 @@ class Replay:
             self._schedule = RecordedTicks(
                 recording, self._engines, states, commands, self._warnings
             )
-            self._topics = {*states, *commands, str(recording.status_topic)}
+            own = (str(recording.status_topic), *self._schedule.companions.topics)
+            self._topics = {*states, *commands, *own}
         else:
-            targets = self._readers(filter(recording.find, found.targets))
-            clock_topic = self._clock_topic(clock)
-            self._schedule = OwnTicks(
-                recording, self._engines, states, commands, targets, clock_topic
-            )
-            self._topics = {*states, *commands, *targets, *filter(None, [clock_topic])}
+            others = [r for r in found.heard if r.role != "state" and not self._pinned(r)]
+            heard = self._readers([*filter(recording.find, others), *wanted])
+            source: str | StatusClock | None
+            source = topic = self._clock_topic(clock)
+            if clock == "auto" and topic is None and (topic := recording.status_topic):
+                source = StatusClock(topic)
+            self._schedule = OwnTicks(recording, self._engines, heard, commands, source)
+            self._topics = {*heard, *commands, *filter(None, [topic])}
         self.messages = sum(map(bag.count, self._topics))
 
     @property
@@ -90,12 +100,9 @@ class Replay:
 
     def _explain_losses(self) -> None:
         engine = self._engines.engine
-        for key, text in (
-            ("refused_states", "state messages were refused"),
-            ("refused_targets", "target messages were refused"),
-        ):
-            if engine.counts[key]:
-                self._warnings.append(f"{engine.counts[key]} {text}. Last: {engine.last_refusal}.")
+        for kind, reason in engine.refusals.reasons.items():
+            count, what = engine.counts[f"refused_{kind}"], kind.removesuffix("s")
+            self._warnings.append(f"{count} {what} messages were refused. Last: {reason}.")
         if late := engine.counts["out_of_order"]:
             self._warnings.append(f"{late} state messages were out of order and dropped.")
         if not engine.counts["ticks"]:
@@ -105,9 +112,16 @@ class Replay:
     def _readers(self, wanted: Iterable[Route]) -> Readers:
         readers: dict[str, list[Reader]] = {}
         for route in wanted:
-            topic, reader = self._recording.reader(route)
+            topic = self._recording.find(route) or self._recording.reader(route)[0]
+            reader = reader_for(route, self._bag.definition(topic))
             readers.setdefault(topic, []).append(reader)
         return readers
+
+    def _pinned(self, route: Route) -> bool:
+        """Whether the user has set what this topic would."""
+        if route.role == "signals":
+            return all(self._engines.pins(SIGNAL + name) for name in route.fields)
+        return route.role in ("target", "trajectory", "path") and self._engines.pins_reference
 
     def _retimed(self) -> bool:
         """Whether the problem asks for other ticks, or other states in them, than were recorded."""
@@ -118,7 +132,7 @@ class Replay:
         return (
             self.problem.sample_time != recorded.sample_time
             or self.problem.model.states != tuple(recorded.model.states)
-            or (ros.state, ros.target) != (recorded.ros.state, recorded.ros.target)
+            or any(getattr(ros, key) != getattr(recorded.ros, key) for key in _HEARD)
             or ros.trigger not in ("auto", recorded.ros.trigger)
             or ros.state_timeout not in (None, recorded.ros.state_timeout)
         )
@@ -127,6 +141,10 @@ class Replay:
         present = self._bag.topics.get(CLOCK) == "rosgraph_msgs/msg/Clock"
         if clock == "sim" and not present:
             raise DataError(f"{self._bag.path} has no {CLOCK}. {self._bag.listing()}")
+        if clock != "auto" or not present:
+            return CLOCK if clock == "sim" else None
         # A simulator's /clock is often too coarse for a timer, so it serves only where it must.
-        needed = self._recording.node or self.problem.ros.delay.state_age
-        return CLOCK if clock == "sim" or (clock == "auto" and present and needed) else None
+        if (topic := self._recording.status_topic) is None:
+            return CLOCK if self._recording.node or self.problem.ros.delay.state_age else None
+        first = islice(self._bag.messages([topic]), 1)
+        return CLOCK if any(abs(status.clock - time) > _DAY for _, time, status in first) else None

@@ -6,18 +6,26 @@ from typing import NamedTuple
 from diagnostic_msgs.msg import DiagnosticStatus
 
 from softmpc_ros.runtime import Engine, Tick
+from softmpc_ros.runtime.cut_off import CutOff
+from softmpc_ros.runtime.refusals import KINDS
+from softmpc_ros.runtime.tick import DISABLED, STALE
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 _COUNTS = (
     "ticks",
-    "refused_states",
-    "refused_targets",
+    *(f"refused_{kind}" for kind in KINDS),
     "out_of_order",
     "time_jumps",
     "stale",
+    "disabled",
     "fallbacks",
+    "backups",
     "infeasible",
     "deadlines_missed",
+)
+_CUT_OFF = (
+    "the plant does not answer its input, and the offset's estimate is winding up. "
+    "If an e-stop or a mux can cut the actuator off, map it as ros.enable or ros.applied"
 )
 
 
@@ -37,12 +45,17 @@ class Health:
         self._slowest = 0.0
         self._latest: dict[str, str] = {}
         self._tick: Tick | None = None
+        self._cut_off, self._rejected = CutOff(), 0
 
     def note(self, tick: Tick) -> None:
         step, found = tick.step, self._findings
         if step is None:
-            if tick.status == "stale":
-                found["stale"] = Finding(ERROR, "the state is stale, so the safe input was sent")
+            if tick.status == STALE:
+                what = f"the state{' or a signal' * bool(self._engine.routes.signals)} is stale"
+                what = tick.reason if self._engine.clock_is_dead else what
+                found[STALE] = Finding(ERROR, f"{what}, so the safe input was sent")
+            elif tick.status == DISABLED:
+                found[DISABLED] = Finding(WARN, f"disabled: {tick.reason}")
             return
         self._tick = tick
         self._slowest = max(self._slowest, step.solve_time)
@@ -51,6 +64,8 @@ class Health:
             level = ERROR if tick.status == "infeasible" else WARN
             found[tick.status] = Finding(level, f"{tick.status}: {tick.reason}")
             self._latest[f"last_{tick.status}"] = tick.reason
+        if getattr(step, "stalled", False):
+            found["stalled"] = Finding(WARN, "stalled: the plant has stopped short of its target")
         if step.clipped:
             found["clipped"] = Finding(WARN, "the input was clipped, so the guarantee is suspended")
         if not step.bound_kept:
@@ -58,17 +73,22 @@ class Health:
                 WARN, f"V_slack broke its bound: {step.v_slack:.6g} > {step.v_bound:.6g}"
             )
 
-    def summarise(self, waiting: str) -> tuple[dict[str, Finding], dict[str, str]]:
+    def summarise(self) -> tuple[dict[str, Finding], dict[str, str]]:
         """The findings since the last call by their kind, and the figures to show with them."""
         engine, found = self._engine, self._findings
         new = engine.counts - self._counted
-        if waiting:
-            found["waiting"] = Finding(WARN, waiting)
         if self._violations:
             found["violations"] = Finding(WARN, f"violated: {', '.join(self._violations)}")
-        for what in ("states", "targets"):
-            if count := new[f"refused_{what}"]:
-                found[what] = Finding(WARN, f"{what} refused: {count} ({engine.last_refusal})")
+        for kind, reason in engine.refusals.reasons.items():
+            if count := new[f"refused_{kind}"]:
+                found[kind] = Finding(WARN, f"{kind} refused: {count} ({reason})")
+        if (wild := engine.observer.rejected - self._rejected) > 0:
+            found["wild"] = Finding(WARN, f"wild readings left out by the estimator: {wild}")
+        self._rejected = engine.observer.rejected
+        if new["backups"]:
+            found["backup"] = Finding(WARN, f"solved by a backup: {new['backups']}")
+        if self._cut_off.seen(engine.controller, engine.guidance.step, engine.safe_input):
+            found["cut"] = Finding(WARN, _CUT_OFF)
         if new["out_of_order"]:
             found["order"] = Finding(WARN, f"states out of order: {new['out_of_order']}")
         if new["time_jumps"]:

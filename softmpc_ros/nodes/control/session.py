@@ -1,42 +1,28 @@
 """A configured controller on its topics: all that configure makes and cleanup frees."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
+from rclpy.clock import Clock, ClockType
 from rclpy.duration import Duration
-from rclpy.qos import QoSCompatibility, qos_check_compatible
 
 from softmpc_ros.controller import Controller
-from softmpc_ros.msg import Prediction, ResolvedProblem, Status
-from softmpc_ros.nodes.common.messages import fill, message_class, qos_profile
-from softmpc_ros.nodes.control.health import Health
+from softmpc_ros.nodes.common.messages import message_class, qos_profile
+from softmpc_ros.nodes.control import graph
+from softmpc_ros.nodes.control.health import WARN, Finding, Health
+from softmpc_ros.nodes.control.reports import PlanPublisher, Reporters
 from softmpc_ros.problem import Problem
-from softmpc_ros.runtime import (
-    Change,
-    Engine,
-    MessageClasses,
-    Reader,
-    Tick,
-    Wiring,
-    problem_fields,
-    status_fields,
-)
+from softmpc_ros.runtime import Change, Engine, MessageClasses, Reader, Tick, Wiring
+from softmpc_ros.runtime.ground import Ground
 
 # Before its publishers go, the last input is sent this often, this many seconds apart. DDS drops
 # what a subscriber has not yet taken from a publisher that is gone, and best effort loses some.
 _LAST_REPEATS, _LAST_INTERVAL = 3, 0.08
 _ACKNOWLEDGEMENT = Duration(seconds=0.3)
-
-
-class Reporters(NamedTuple):
-    """The publishers that outlive a session."""
-
-    status: Any
-    prediction: Any
-    problem: Any
+_DISCOVERY = 2.0  # seconds after configure in which a subscriber may not have been found yet
 
 
 class Session:
@@ -53,11 +39,11 @@ class Session:
     ) -> None:
         self._node, self._reporters, self._lock_step = node, reporters, lock_step
         self._clock = node.get_clock()
-        self._status, self._prediction = Status(), Prediction()
-        self._timer: Any = None
+        self._timers: list[Any] = []
         self._last: Tick | None = None
         self._stopped_at = 0.0
         wiring = Wiring(problem, MessageClasses(message_class))  # quick, so it fails first
+        self._transforms_lack = wiring.transforms_lack
         controller, self._entities = Controller(problem), ExitStack()
         with ExitStack() as on_failure:
             on_failure.callback(controller.close)
@@ -68,19 +54,39 @@ class Session:
             with node.lock:
                 self._connect(wiring)
             on_failure.pop_all()
-        self._announce()
+        self._connected_at = time.monotonic()
+        reporters.problem(self.engine, self._now())
+
+    @property
+    def warnings(self) -> list[str]:
+        """Of the design, the back end, the estimator and the topics."""
+        controller = self.engine.controller
+        found = (*controller.design.warnings, *self.engine.observer.warnings)
+        found += (controller.backend_note, self._transforms_lack)
+        return list(dict.fromkeys(filter(None, found)))
 
     def start(self) -> None:
-        with self._node.lock:
-            self.engine.start(self._now())
-            self._timer = self._node.create_timer(self.engine.period, self._on_timer)
+        node, engine = self._node, self.engine
+        with node.lock:
+            simulated = self._clock.ros_time_is_active
+            engine.start(self._now(), time.monotonic_ns(), simulated)
+            # A timer on the system's time would wait out a step back of that clock.
+            steady = Clock(clock_type=ClockType.STEADY_TIME)
+            self._timers = [
+                node.create_timer(period, partial(self._on_time, call), clock=clock)
+                for period, call, clock in (
+                    (engine.period, engine.on_timer, self._clock if simulated else steady),
+                    (engine.watch_period, engine.on_watch, steady),
+                )
+            ]
 
     def stop(self, reason: str) -> None:
         """Stop ticking and send the safe input, unless that has been done."""
         with self._node.lock:
-            if self._timer is not None:
-                self._node.destroy_timer(self._timer)
-                self._timer, self._stopped_at = None, time.monotonic()
+            if self._timers:
+                for timer in self._timers:
+                    self._node.destroy_timer(timer)
+                self._timers, self._stopped_at = [], time.monotonic()
                 self._send(self.engine.stop(self._now(), reason))
 
     def flush(self) -> None:
@@ -103,84 +109,73 @@ class Session:
     def apply(self, change: Change) -> None:
         with self._node.lock:
             self.engine.apply(change)
-        self._announce()
+            self._reporters.references(self.engine, self._now())
+        self._reporters.problem(self.engine, self._now())
 
-    def waiting_for(self) -> str:
-        """What an active controller lacks, and any publisher that it cannot hear."""
-        if not self.engine.active:
-            return ""
-        resolve, now = self._node.resolve_topic_name, self._now()
-        parts = [self.engine.waiting_for(now, resolve)]
-        if now == 0:
-            parts.append(f"use_sim_time is set: waiting for {resolve('/clock')}")
-        return "; ".join(filter(None, [*parts, *self._mismatches()]))
-
-    def _mismatches(self) -> Iterator[str]:
-        for reader in self._readers:
-            topic = self._node.resolve_topic_name(reader.topic)
-            for other in self._node.get_publishers_info_by_topic(topic):
-                verdict, why = qos_check_compatible(other.qos_profile, qos_profile(reader.qos))
-                if other.topic_type != reader.type:
-                    yield f"{topic} is published as {other.topic_type}, not as {reader.type}"
-                elif verdict == QoSCompatibility.ERROR:
-                    yield f"a publisher of {topic} has a QoS that does not fit ({why.strip(';')})"
+    def summarise(self) -> tuple[dict[str, Finding], dict[str, str]]:
+        """The findings since the last call by their kind, and the figures to show with them."""
+        findings, figures = self.health.summarise()
+        node, engine, now = self._node, self.engine, self._now()
+        if engine.active:
+            resolve = node.resolve_topic_name
+            waiting = [engine.waiting_for(now, resolve), *engine.unheard(resolve)]
+            if now == 0:
+                waiting.append(f"use_sim_time is set: waiting for {resolve('/clock')}")
+            waiting += graph.unheard_publishers(node, engine.routes.heard)
+            discovered = time.monotonic() - self._connected_at > _DISCOVERY
+            commands = graph.unheard_commands(node, engine.routes.commands if discovered else ())
+            for kind, parts in (("waiting", waiting), ("commands", commands)):
+                if text := "; ".join(filter(None, parts)):
+                    findings[kind] = Finding(WARN, text)
+        return findings, figures
 
     def _connect(self, wiring: Wiring) -> None:
-        node = self._node
-        self._commands, self._readers = [], (*wiring.states, *wiring.targets)
+        node, problem = self._node, self.engine.problem
+        self._commands = []
         for writer in wiring.commands:
             kind, qos = message_class(writer.type), qos_profile(writer.qos)
             publisher = node.create_publisher(kind, writer.topic, qos)
             self._entities.callback(node.destroy_publisher, publisher)
             self._commands.append((writer, publisher))
+        self._plan: PlanPublisher | None = None
+        if (ground := Ground(problem)).has_position:
+            self._plan = PlanPublisher(node, ground, problem.sample_time)
+            self._entities.callback(node.destroy_publisher, self._plan.publisher)
         # Subscriptions are served in this order, and a target counts for a state sent after it.
-        for readers, take in ((wiring.targets, self._on_target), (wiring.states, self._on_state)):
-            for reader in readers:
-                kind, qos = message_class(reader.type), qos_profile(reader.qos)
-                made = node.create_subscription(kind, reader.topic, partial(take, reader), qos)
-                self._entities.callback(node.destroy_subscription, made)
+        for reader in wiring.heard:
+            kind, qos = message_class(reader.type), qos_profile(reader.qos)
+            made = node.create_subscription(kind, reader.topic, partial(self._hear, reader), qos)
+            self._entities.callback(node.destroy_subscription, made)
 
     def _now(self) -> int:
         return int(self._clock.now().nanoseconds)
 
-    def _on_target(self, reader: Reader, message: Any) -> None:
-        self.engine.on_target(reader, message)
-
-    def _on_state(self, reader: Reader, message: Any) -> None:
-        last = self._last
-        if self._lock_step and last and last.step and last.stamp == reader.stamp(message):
+    def _hear(self, reader: Reader, message: Any) -> None:
+        last, engine = self._last, self.engine
+        paced = self._lock_step and reader.route.role == "state"
+        if paced and last and last.step and last.stamp == reader.stamp(message):
             self._command(last)  # the plant asks again; a second step would change the run
-        elif tick := self.engine.on_state(reader, message, self._now()):
+            return
+        now = self._now()
+        tick = engine.hear(reader, message, now, time.monotonic_ns())
+        if engine.guidance.unsent:
+            self._reporters.references(engine, now)
+        if tick is not None:
             self._send(tick)
 
-    def _on_timer(self) -> None:
-        if tick := self.engine.on_timer(self._now()):
+    def _on_time(self, call: Callable[[int, int], Tick | None]) -> None:
+        if tick := call(self._now(), time.monotonic_ns()):
             self._send(tick)
 
     def _command(self, tick: Tick) -> None:
         for writer, publisher in self._commands:
-            publisher.publish(writer.message(tick.u, tick.stamp))
+            if tick.step is not None or writer.can_send(tick.u):
+                publisher.publish(writer.message(tick.u, tick.stamp))
 
     def _send(self, tick: Tick) -> None:
         self._command(tick)
         self._last = tick
         self.health.note(tick)
-        status, prediction, _ = self._reporters
-        if status.get_subscription_count():
-            status.publish(fill(self._status, tick.stamp, **status_fields(tick)))
-        if tick.step is not None and prediction.get_subscription_count():
-            problem = self.engine.problem
-            plan = fill(
-                self._prediction,
-                tick.stamp,
-                sample_time=problem.sample_time,
-                state_names=problem.model.states,
-                input_names=problem.model.inputs,
-                states=tick.step.states.ravel().tolist(),
-                inputs=tick.step.inputs.ravel().tolist(),
-            )
-            prediction.publish(plan)
-
-    def _announce(self) -> None:
-        fields = problem_fields(self.engine, self._node.resolve_topic_name)
-        self._reporters.problem.publish(fill(ResolvedProblem(), self._now(), **fields))
+        self._reporters.tick(self.engine, tick)
+        if self._plan is not None and tick.step is not None:
+            self._plan.publish(tick.step, tick.stamp, self.engine.guidance.placing.frame)

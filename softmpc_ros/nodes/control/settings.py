@@ -47,7 +47,7 @@ class Settings(Parameters):
                     raise ProblemError("problem: expected a path or a bundled name, as text")
             elif value is not None:
                 self.check_name(name)
-                trust.check_key(name)
+                trust.check_key(name, problem_value(value))
         if "problem" in values:
             self._tuned.clear()
         for name, value in values.items():

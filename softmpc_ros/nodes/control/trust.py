@@ -10,21 +10,33 @@ from typing import Any
 from softmpc_ros.errors import ProblemError
 from softmpc_ros.problem import Problem, load_problem
 from softmpc_ros.runtime import routes
+from softmpc_ros.runtime.tuning import SIGNAL
 from softmpc_ros.solvers import BUILT_IN
 
-# These sections hold nothing but numbers, names of variables, and choices.
+# These sections hold numbers, names of variables and choices, and two names of files.
 OPEN_SECTIONS = ("constraints", "cost", "formulation", "horizon", "operating_point", "tracking")
-STANDARD_PACKAGES = ("geometry_msgs", "nav_msgs", "sensor_msgs", "softmpc_ros", "std_msgs")
+STANDARD_PACKAGES = (
+    *("geometry_msgs", "nav_msgs", "sensor_msgs", "softmpc_ros", "std_msgs"),
+    *("tf2_msgs", "trajectory_msgs"),
+)
+_TABLES = ("trajectory", "path")  # under `tracking`; text there is a file's name
 _REMEDY = "To use it, start the node with this problem."
 
 
-def check_key(key: str) -> None:
-    """Refuse a key that must not be set over ROS."""
-    if key.partition(".")[0] not in OPEN_SECTIONS:
+def check_key(key: str, value: Any = None) -> None:
+    """Refuse a key that must not be set over ROS, and a value that names a file."""
+    if key.partition(".")[0] not in OPEN_SECTIONS and not key.startswith(SIGNAL):
         raise ProblemError(
             f"{key} cannot be set over ROS; set it in the problem file or when the node starts. "
-            f"Open are the keys under {', '.join(OPEN_SECTIONS)}."
+            f"Open are the keys under {', '.join(OPEN_SECTIONS)} and model.signals."
         )
+    for table in _TABLES:
+        inner = value.get(table) if key == "tracking" and isinstance(value, dict) else None
+        if isinstance(value if key.startswith(f"tracking.{table}") else inner, str):
+            raise ProblemError(
+                f"tracking.{table} cannot name a file over ROS; give its rows, or name the file "
+                "in the problem or when the node starts."
+            )
 
 
 def load_untrusted(source: str, overrides: Mapping[str, Any]) -> Problem:
@@ -40,7 +52,8 @@ def load_untrusted(source: str, overrides: Mapping[str, Any]) -> Problem:
             f"{source} was named over ROS, so it may not have solver.options, "
             f"which can load libraries and write files. {_REMEDY}"
         )
-    for route in (route for group in routes(problem) for route in group):
+    found = routes(problem)
+    for route in (*found.heard, *found.commands):
         if route.type.partition("/")[0] not in STANDARD_PACKAGES:
             raise ProblemError(
                 f"{source} was named over ROS, so it may not import {route.type}; open are the "

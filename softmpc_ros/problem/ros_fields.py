@@ -1,0 +1,97 @@
+"""What each entry of the `ros:` section maps, with the types and fields that it leaves out."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+from softmpc_ros.problem.mistakes import Invalid
+from softmpc_ros.problem.problem import Problem
+from softmpc_ros.problem.topic_spec import CommandSpec, FieldSpec, TopicSpec
+
+PATH, JOINT_TRAJECTORY = "nav_msgs/msg/Path", "trajectory_msgs/msg/JointTrajectory"
+BOOL = "std_msgs/msg/Bool"
+EVERY = "[]"
+"""In a field path: each entry of this array."""
+
+_USUAL_TYPES = {"path": PATH, "trajectory": JOINT_TRAJECTORY, "enable": BOOL}
+# This package's own type for a key, and the array in it that carries all the variables.
+_OWN_TYPES = {
+    "state": ("softmpc_ros/msg/State", "x"),
+    "target": ("softmpc_ros/msg/Target", "y"),
+    "command": ("softmpc_ros/msg/Input", "u"),
+    "applied": ("softmpc_ros/msg/Input", "u"),
+}
+_OF_A_POSE = re.compile(r"\b(?:(position|translation)\.([xyz])|(?:orientation|rotation)\.(\w+))$")
+_OF_A_JOINT = re.compile(r"\b(position|velocity|effort)(\[.*\])$")
+_IN_A_POINT = {"position": "positions", "velocity": "velocities", "effort": "effort"}
+_COORDINATE = re.compile(r"(?:p|(?!v)\w+_)?([xyz])")
+_HEADINGS = ("yaw", "theta", "heading", "psi")
+
+
+class Mapped(NamedTuple):
+    type: str
+    fields: dict[str, FieldSpec]
+    whole: str | None = None  # the array that holds exactly these variables, in our own types
+
+
+def variables(problem: Problem, key: str) -> tuple[str, ...]:
+    """The names that the topics under this key of the section can carry."""
+    model = problem.model
+    if key == "state":
+        return model.states if problem.estimator is None else problem.estimator.measured
+    if key in ("target", "trajectory", "path"):
+        return () if problem.tracking is None else problem.tracking.outputs
+    return {"signals": model.signals, "enable": ("enable",)}.get(key, model.inputs)
+
+
+def mapped(problem: Problem, key: str, entry: TopicSpec) -> Mapped:
+    """Raises `Invalid` with the key of the entry that is missing."""
+    names, kind = variables(problem, key), entry.type or _USUAL_TYPES.get(key)
+    if entry.fields:
+        if kind is None:
+            raise Invalid("this key is required with `fields`; add it", "type")
+        return Mapped(kind, entry.mapped())
+    if key in _OWN_TYPES and kind in (None, _OWN_TYPES[key][0]):
+        kind, array = _OWN_TYPES[key]
+        return Mapped(kind, {n: _plain(f"{array}[{i}]") for i, n in enumerate(names)}, array)
+    if kind and isinstance(entry, CommandSpec) and entry.constants:
+        return Mapped(kind, {})
+    if key == "enable" and kind == BOOL:
+        return Mapped(kind, {"enable": _plain("data")})
+    if key in ("path", "trajectory") and kind in (PATH, JOINT_TRAJECTORY):
+        states = state_fields(problem)
+        guess = in_a_path if kind == PATH else _in_a_joint_trajectory
+        fields = {name: field for name in names if (field := guess(name, states.get(name)))}
+        if fields and len({field.path for field in fields.values()}) == len(fields):
+            return Mapped(kind, fields)
+    raise Invalid(f"say which field of {kind or 'which `type`'} holds which variable", "fields")
+
+
+def state_fields(problem: Problem) -> dict[str, FieldSpec]:
+    """The fields that `ros.state` names."""
+    return {name: field for entry in problem.ros.state for name, field in entry.mapped().items()}
+
+
+def _plain(path: str) -> FieldSpec:
+    return FieldSpec.model_validate({"path": path})
+
+
+def in_a_path(name: str, as_state: FieldSpec | None) -> FieldSpec | None:
+    """The part of a pose that the state is read from, or else that the name suggests."""
+    if as_state is not None:
+        if (part := _OF_A_POSE.search(as_state.path)) is None:
+            return None
+        path = f"position.{part[2]}" if part[1] else f"orientation.{part[3]}"
+        return as_state.model_copy(update={"path": f"poses[].pose.{path}"})
+    if axis := _COORDINATE.fullmatch(name):
+        return _plain(f"poses[].pose.position.{axis[1]}")
+    return _plain("poses[].pose.orientation.yaw") if name in _HEADINGS else None
+
+
+def _in_a_joint_trajectory(name: str, as_state: FieldSpec | None) -> FieldSpec | None:
+    """The joint that the state is read from, or else the joint of that name."""
+    part = _OF_A_JOINT.search(as_state.path) if as_state else None
+    if as_state is None or part is None:
+        return _plain(f"points[].positions['{name}']")
+    return as_state.model_copy(update={"path": f"points[].{_IN_A_POINT[part[1]]}{part[2]}"})

@@ -1,0 +1,115 @@
+"""Readers turn the messages of a route into numbers."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+from softmpc_ros.errors import ProblemError, StateError
+from softmpc_ros.runtime.access import NUMBERS, AbsentError, Getter, getter
+from softmpc_ros.runtime.message_types import Field, MessageTypes
+from softmpc_ros.runtime.paths import FieldPath, resolve_path
+from softmpc_ros.runtime.routes import Route
+from softmpc_ros.runtime.spatial import HEADER, Coordinate, Locate, coordinate
+from softmpc_ros.runtime.times import nanoseconds
+
+
+@contextmanager
+def blame(key: str) -> Iterator[None]:
+    try:
+        yield
+    except ProblemError as error:
+        raise ProblemError(f"{key}: {error}") from error
+
+
+class Endpoint:
+    """A route whose paths were checked against its type."""
+
+    def __init__(self, route: Route, types: MessageTypes) -> None:
+        self.route = route
+        self.topic, self.type, self.qos = route.topic, route.type, route.qos
+        with blame(route.key):
+            fields = types.fields(route.type)
+        self._paths: list[FieldPath] = []
+        for name, text in route.fields.items():
+            with blame(f"{route.key}.fields.{name}"):
+                path = self._resolve(text, types)
+                if path.type not in NUMBERS | {"bool"}:
+                    raise ProblemError(f"{text!r} is a {path.type}; choose a numeric field.")
+            self._paths.append(path)
+        self._stamp_field: str | None = None
+        if fields.get("header") == HEADER:
+            self._stamp_field = "header.stamp"
+        elif fields.get("stamp") == Field("builtin_interfaces/msg/Time"):
+            self._stamp_field = "stamp"
+        self._stamp: Callable[[Any], Any] | None = None
+        if self._stamp_field is not None:
+            self._stamp = attrgetter(self._stamp_field)
+
+    def _resolve(self, text: str, types: MessageTypes) -> FieldPath:
+        return resolve_path(text, self.route.type, types)
+
+
+class Entry(NamedTuple):
+    """How one variable is read."""
+
+    place: int  # in its vector
+    get: Getter
+    text: str
+    scaling: tuple[float, float] | None
+
+
+class Reader(Endpoint):
+    """Reads the mapped variables from a message of rclpy or of rosbags."""
+
+    def __init__(self, route: Route, types: MessageTypes) -> None:
+        super().__init__(route, types)
+        self._entries: list[Entry] = []
+        self.coordinates: dict[int, Coordinate] = {}
+        """The variables, by their index, that belong to a frame."""
+        for (name, text), index, path in zip(
+            route.fields.items(), route.indices, self._paths, strict=True
+        ):
+            self._entries.append(Entry(index, getter(path), text, route.scalings.get(name)))
+            if found := coordinate(path, route.type, types):
+                self.coordinates[index] = found
+        parts: dict[Any, list[int]] = {}
+        for index, found in self.coordinates.items():
+            if not found.is_point and found.part in "wxyz":
+                parts.setdefault(found.owner, []).append(index)
+        self._quaternions = [indices for indices in parts.values() if len(indices) == 4]
+
+    def stamp(self, message: Any) -> int:
+        """The message's stamp in nanoseconds; 0 if it has none."""
+        return 0 if self._stamp is None else nanoseconds(self._stamp(message))
+
+    def read(self, message: Any, locate: Locate | None = None) -> dict[int, float]:
+        """The variables that the message holds, by their index. StateError refuses it whole."""
+        whole = self.route.whole
+        if whole is not None and len(getattr(message, whole)) != len(self._entries):
+            raise StateError(
+                f"{self.topic}: {whole} has {len(getattr(message, whole))} entries, "
+                f"expected {len(self._entries)} ({', '.join(self.route.fields)})"
+            )
+        values = {}
+        for index, get, text, scaling in self._entries:
+            try:
+                value = float(get(message))
+            except AbsentError:
+                continue
+            except IndexError:
+                raise StateError(f"{self.topic}: the array is too short for {text}") from None
+            found = self.coordinates.get(index) if locate else None
+            if locate and found and (pose := locate(*found.frame(message))):
+                value = float(found.moved([found.get_owner(message)], pose)[0])
+            if scaling:
+                value = scaling[0] * value + scaling[1]
+            if math.isfinite(value):
+                values[index] = value
+            elif not (whole and self.route.optional and math.isnan(value)):
+                raise StateError(f"{self.topic}: {text} is {value}")
+        for indices in self._quaternions:
+            if not any(values.get(index, 1) for index in indices):
+                raise StateError(f"{self.topic}: a quaternion is all zeros")
+        return values

@@ -1,0 +1,21 @@
+"""Messages that were refused."""
+
+from collections import Counter
+
+KINDS = ("states", "targets", "references", "signals", "applied", "enable")
+
+
+class Refusals:
+    """Counts them as ``refused_<kind>``, and keeps the last reason of each kind."""
+
+    def __init__(self, counts: Counter[str]) -> None:
+        self._counts = counts
+        self.reasons: dict[str, str] = {}
+        self.newest = ""
+
+    def note(self, role: str, reason: str) -> None:
+        """``role`` is the key of the `ros:` section."""
+        plurals = {"state": "states", "target": "targets"}
+        kind = "references" if role in ("trajectory", "path") else plurals.get(role, role)
+        self._counts[f"refused_{kind}"] += 1
+        self.reasons[kind] = self.newest = reason

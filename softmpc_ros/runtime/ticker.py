@@ -1,0 +1,206 @@
+"""What happens in a tick, once it is decided. A replay repeats recorded ticks through it."""
+
+import time
+from collections import Counter
+
+import numpy as np
+
+from softmpc_ros.controller import Controller
+from softmpc_ros.problem import Problem
+from softmpc_ros.problem.arrays import Vector
+from softmpc_ros.runtime.actuators import Actuators
+from softmpc_ros.runtime.delay import Predictor
+from softmpc_ros.runtime.filtering import Filtering
+from softmpc_ros.runtime.guidance import Guidance
+from softmpc_ros.runtime.measurements import Measured
+from softmpc_ros.runtime.observers import Observer
+from softmpc_ros.runtime.refusals import Refusals
+from softmpc_ros.runtime.routes import routes
+from softmpc_ros.runtime.safe_input import SafeInput
+from softmpc_ros.runtime.tick import STALE, STOPPED, Context, Tick
+from softmpc_ros.runtime.tuning import Change
+from softmpc_ros.step import Step
+
+_COUNTED = {"fallback": "fallbacks", "infeasible": "infeasible"}
+
+
+class Ticker:
+    """The controller with all that it must be told, and the count of its ticks."""
+
+    def __init__(self, controller: Controller) -> None:
+        self.controller = controller
+        self.problem: Problem = controller.problem
+        self.routes = routes(self.problem)
+        self.active = False
+        self.safe_status: str | None = None  # of the last tick, if that gave the safe input
+        self.counts: Counter[str] = Counter()
+        self.refusals = Refusals(self.counts)
+        self.session = time.time_ns()  # tells this engine's records from another's in one bag
+        self.revision = 0
+        self.changes: tuple[str, ...] = ()  # what the last revision changed
+        self.actuators = Actuators(controller, self.routes)
+        self.guidance = Guidance(controller, self.routes, self.refusals)
+        safe = self.safe_input
+        held = np.where(np.isnan(safe), controller.safe_input, safe)
+        self.observer = _observer(self.problem, held)
+        self._sequence = 0
+        self._restarted = False
+
+    @property
+    def stale(self) -> bool:
+        return self.safe_status == STALE
+
+    @property
+    def safe_input(self) -> Vector:
+        """What would go out now. NaN for an input that would not be sent."""
+        return self.actuators.safe_input()
+
+    @property
+    def last_refusal(self) -> str:
+        return self.refusals.newest
+
+    def begin(self, watchdog_time: int) -> None:
+        self.active, self.safe_status = True, None
+        self.actuators.start(watchdog_time)
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget the plan and the inputs that were on their way."""
+        self._restarted = True
+        self._forget_plan()
+        self.observer.forget()
+
+    def control(
+        self, measured: Measured, context: Context, now: int, stamp: int, solve: bool = True
+    ) -> Tick:
+        """A command from these measurements."""
+        controller, actuators, observer = self.controller, self.actuators, self.observer
+        if self.safe_status is not None:
+            self.safe_status = None
+            self._forget_plan()  # the estimate of the disturbance assumes unbroken ticks
+        actuators.note_state(measured.values, None)
+        self._heed(context, controlling=True)
+        x = observer.state(measured, context.renewed, now, controller)
+        step = controller.step(x, solve=solve)
+        observer.sent(step.u, now, safe=False)
+        actuators.note_sent(step.u, safe=False)
+        if observer.estimate is not None:
+            actuators.note_state(measured.values, observer.estimate)
+        self.guidance.step = step
+        status = str(step.status)
+        self.counts["ticks"] += 1
+        if status in _COUNTED:
+            self.counts[_COUNTED[status]] += 1
+        if step.backup:
+            self.counts["backups"] += 1
+        if step.deadline_missed:
+            self.counts["deadlines_missed"] += 1
+        return self._issue(step.u, stamp, step, status, step.reason, now, measured, context)
+
+    def protect(
+        self, measured: Measured, context: Context, now: int, status: str, reason: str
+    ) -> Tick:
+        """The safe input. With the status STOPPED, it is the last."""
+        self.counts[status] += status != self.safe_status
+        self.active = status != STOPPED
+        self.safe_status, self.guidance.step = status if self.active else None, None
+        self.actuators.note_state(measured.values, None)
+        self._heed(context, controlling=False)
+        u = self.safe_input
+        self.actuators.note_sent(u, safe=True)
+        self.controller.note_applied(self.actuators.holding)
+        self.observer.sent(self.actuators.holding, now, safe=True)
+        return self._issue(u, now, None, status, reason, now, measured, context)
+
+    def repeat(
+        self,
+        measured: Measured,
+        now: int,
+        stamp: int,
+        *,
+        solve: bool = True,
+        context: Context | None = None,
+        safe: tuple[str, str] | None = None,
+    ) -> Tick:
+        """Tick again as a recording says: a command or, with a status and reason, a safe input."""
+        context = context or Context([True] * len(measured.values))
+        for index, value in enumerate(context.given_signals):
+            if np.isfinite(value):
+                self.guidance.give_signal(index, value)
+        self.guidance.correct(context.correction)
+        if safe is None and not np.isfinite(measured.values).all():
+            safe = STALE, "the recorded state is not whole"
+        if safe is None:
+            return self.control(measured, context, now, stamp, solve)
+        return self.protect(measured, context, now, *safe)
+
+    def amend(self, u: Vector) -> None:
+        """Go on as if the last tick had sent ``u``, as it did in a recording."""
+        self.actuators.note_sent(u, safe=False)
+        self.controller.amend(u)
+        self.observer.amend(u)
+
+    def apply(self, change: Change) -> None:
+        """Put a prepared change in force, whole. Call it between two ticks."""
+        previous = self.controller
+        if change.controller is not None:
+            if previous.target is not None:
+                change.controller.set_target(previous.target)
+            change.controller.deadline = previous.deadline
+            change.controller.take_over(previous)
+            self.controller = self.guidance.controller = change.controller
+            self.actuators.safe = SafeInput(change.controller)
+            previous.close()
+        if change.target is not None:
+            self.guidance.aim(change.target)
+        self.problem, self.changes = change.problem, change.descriptions
+        self.revision += 1
+
+    def _heed(self, context: Context, controlling: bool) -> None:
+        if self.actuators.correct(context.applied, controlling):
+            self.controller.amend(self.actuators.holding)
+            self.observer.amend(self.actuators.holding)
+
+    def _forget_plan(self) -> None:
+        # A reset changes a new controller's last bits, and a run should equal its simulation.
+        if self.counts["ticks"]:
+            self.controller.reset()
+
+    def _issue(
+        self,
+        u: Vector,
+        stamp: int,
+        step: Step | None,
+        status: str,
+        reason: str,
+        now: int,
+        measured: Measured,
+        context: Context,
+    ) -> Tick:
+        tick = Tick(
+            u,
+            stamp,
+            step,
+            status,
+            reason,
+            now,
+            measured,
+            self.controller.target,
+            self.controller.deadline,
+            self._restarted,
+            self.session,
+            self.revision,
+            self._sequence,
+            context,
+            None if step is None else self.observer.estimate,
+        )
+        self._sequence += 1
+        self._restarted = False
+        return tick
+
+
+def _observer(problem: Problem, held: Vector) -> Observer:
+    if problem.estimator is not None:
+        return Filtering(problem, held)
+    delay = problem.ros.delay
+    return Predictor(problem, held) if delay.state_age or delay.actuator > 0 else Observer()

@@ -13,6 +13,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
 from std_srvs.srv import Trigger
 
+from softmpc_ros import load_problem
 from softmpc_ros.msg import Status
 
 COMMANDS = "effort_controller/commands"
@@ -77,6 +78,19 @@ def test_balances_follows_targets_and_recovers_from_a_push_also_after_a_reset(ro
 
     assert max(abs(state.position[1]) for state in rig.states) < 0.6
     assert np.all(np.abs([command.data[0] for command in rig.commands]) <= 30)
+
+
+def test_balances_follows_a_target_and_recovers_from_its_two_positions_alone(ros, tmp_path):
+    keys = load_problem("cart_pole").to_dict()
+    keys["estimator"] = {"measured": ["position", "angle"], "noise": 1e-3}
+    keys["ros"]["state"][0]["fields"] = {"position": "position[slider]", "angle": "position[hinge]"}
+    (tmp_path / "sensed.yaml").write_text(load_problem(keys).to_yaml())
+    rig = Rig(ros, {"problem": str(tmp_path / "sensed.yaml")})
+    rig.settle(0.0)
+    rig.go_to(0.5)
+    rig.recover_from_a_push(0.5)
+    assert {len(tick.measured) for tick in rig.ticks} == {2}
+    assert max(abs(state.position[1]) for state in rig.states) < 0.6
 
 
 def test_the_same_push_makes_nominal_mpc_infeasible_and_the_pole_falls(ros):

@@ -12,7 +12,7 @@ from benchmarks.nonlinear_rivals import WARM, DoMpc, Ipopt
 from benchmarks.race import Contestant, Ours, print_race, race, read_table
 from softmpc_ros import Controller, load_problem
 from softmpc_ros.simulation import closed_loop
-from softmpc_ros.solvers.compiler import cache_folder
+from softmpc_ros.solvers.native.compiler import cache_folder
 
 
 def run(data: Path | None) -> None:

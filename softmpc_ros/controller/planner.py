@@ -9,17 +9,20 @@ from time import perf_counter
 import numpy as np
 
 from softmpc_ros.formulations import Formulation
-from softmpc_ros.formulations.evaluation import Evaluator
 from softmpc_ros.formulations.program import FEASIBILITY_TOLERANCE
 from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.problem.spec import SolverSpec
 from softmpc_ros.solvers import Answer, Backend, Outcome, create
 from softmpc_ros.solvers.feasibility import FeasibilityCheck
+from softmpc_ros.solvers.native.verifier import CompiledEvaluator, evaluator
+from softmpc_ros.solvers.sqp import Sqp
 from softmpc_ros.step import Plan, Status
+
+_OPTIMAL = Status.OPTIMAL
 
 
 @dataclass
-class _Lane:
+class _Solver:
     """A back end, and the solve that it has left unfinished, if any."""
 
     name: str
@@ -40,12 +43,17 @@ class Planner:
     ) -> None:
         program = formulation.program
         self._formulation, self._program, self._given = formulation, program, program.parameters
-        self.evaluator = Evaluator(program)
-        backends = create(program, settings or formulation.problem.solver, backups)
-        self._lanes = [_Lane(name, backend) for name, backend in backends.items()]
-        self.name, self.note = self._lanes[0].name, self._lanes[0].backend.note
+        settings = settings or formulation.problem.solver
+        self.evaluator = evaluator(program, settings)
+        backends = create(program, settings, backups)
+        self._solvers = [_Solver(name, backend) for name, backend in backends.items()]
+        self.name, self.note = self._solvers[0].name, self._solvers[0].backend.note
         self._check = None if formulation.always_feasible else FeasibilityCheck(program)
         self._tick = 0
+        first = self._solvers[0].backend
+        self._in_one_call = None
+        if type(first) is Sqp and first.compiled and isinstance(self.evaluator, CompiledEvaluator):
+            self._in_one_call = first, first.compiled, self.evaluator
 
     def improve(
         self, candidate: Vector, feasible: bool, stop: float, guess: Vector | None = None
@@ -56,87 +64,109 @@ class Planner:
         With a `guess`, which has the same parameters, the first back end alone starts from that.
         """
         self._tick += 1
+        solver, answer = self._solvers[0], None
+        if self._in_one_call and guess is None and solver.unfinished is None:
+            backend, compiled, verifier = self._in_one_call
+            if not backend.cold:
+                status = compiled.solve_and_measure(candidate, verifier.address, stop)
+                found = verifier.struct
+                cost = found.cost
+                sound = not status and found.violation <= FEASIBILITY_TOLERANCE
+                if sound and (cost <= found.candidate_cost or not feasible):
+                    count = compiled.struct.iterations
+                    return Plan(compiled.z.copy(), cost, _OPTIMAL, "", "sqp: solved", count)
+                answer = self._note(solver, compiled.answer(status, stop), candidate)
         plan = Plan(candidate, self.evaluator.cost(candidate) if feasible else inf)
-        for lane in self._lanes:
-            self._consult(lane, plan, stop, guess)
-            plan.backup = plan.status is Status.OPTIMAL and lane is not self._lanes[0]
+        for solver in self._solvers:
+            self._consult(solver, plan, stop, guess, answer)
+            answer = None
+            plan.backup = plan.status is Status.OPTIMAL and solver is not self._solvers[0]
             if plan.status is Status.OPTIMAL or plan.deadline_missed or guess is not None:
                 break
-            if self._check and lane is self._lanes[0] and self._check.infeasible(candidate):
+            if self._check and solver is self._solvers[0] and self._check.infeasible(candidate):
                 plan.status, plan.reason = Status.INFEASIBLE, "no plan keeps the constraints"
                 break
         return plan
 
     def expect_deadline(self) -> None:
-        self._lanes[0].backend.expect_deadline()
+        self._solvers[0].backend.expect_deadline()
 
     def reset(self) -> None:
-        for lane in self._lanes:
-            if lane.unfinished is None:
-                lane.backend.reset()
+        for solver in self._solvers:
+            if solver.unfinished is None:
+                solver.backend.reset()
 
     def close(self) -> None:
-        for lane in self._lanes:
-            lane.backend.close()
+        for solver in self._solvers:
+            solver.backend.close()
 
-    def _consult(self, lane: _Lane, plan: Plan, stop: float, guess: Vector | None) -> None:
+    def _consult(
+        self, solver: _Solver, plan: Plan, stop: float, guess: Vector | None, answer: Answer | None
+    ) -> None:
+        """Judge the back end's `answer`, or ask it for one."""
         try:
-            answer = self._ask(lane, plan, stop, guess)
+            answer = answer or self._ask(solver, plan, stop, guess)
             candidate = plan.z
             fault = self._judge(answer, plan)
-            lane.used |= plan.z is not candidate
+            solver.used |= plan.z is not candidate
         except Exception as error:
-            lane.unfinished = None
+            solver.unfinished = None
             answer = Answer(None, Outcome.FAILED, f"raised {error!r}")
             fault = answer.message
-        plan.solver_status = f"{lane.name}: {answer.message}"
+        plan.solver_status = f"{solver.name}: {answer.message}"
         plan.iterations += answer.iterations
         if fault is None:
             plan.status, plan.reason = Status.OPTIMAL, ""
         elif answer.outcome is Outcome.LATE:
             plan.deadline_missed = True
-            plan.add_reason(f"{lane.name}: the deadline passed")
+            plan.add_reason(f"{solver.name}: the deadline passed")
         else:
-            plan.add_reason(f"{lane.name}: {fault}")
+            plan.add_reason(f"{solver.name}: {fault}")
             try:
-                lane.backend.reset()
+                solver.backend.reset()
             except Exception as error:
                 plan.add_reason(f"its reset raised {error!r}")
 
-    def _ask(self, lane: _Lane, plan: Plan, stop: float, guess: Vector | None) -> Answer:
+    def _ask(self, solver: _Solver, plan: Plan, stop: float, guess: Vector | None) -> Answer:
         """Finish what an earlier tick began, then solve for this one if there is time."""
-        if lane.unfinished is not None:
-            current = np.array_equal(lane.unfinished, plan.z[: self._given])
-            if current or not lane.used:
-                answer = lane.backend.resume(stop)
+        if solver.unfinished is not None:
+            current = np.array_equal(solver.unfinished, plan.z[: self._given])
+            if current or not solver.used:
+                answer = solver.backend.resume(stop)
                 if answer.outcome is not Outcome.LATE:
-                    lane.unfinished = None
+                    solver.unfinished = None
                 if current:
                     return answer
-                self._salvage(lane, answer, plan)
-                if lane.unfinished is not None or perf_counter() > stop:
+                self._salvage(solver, answer, plan)
+                if solver.unfinished is not None or perf_counter() > stop:
                     return Answer(None, Outcome.LATE, "time limit", answer.iterations)
-        lane.unfinished, lane.used = None, False
-        answer = lane.backend.solve(plan.z if guess is None else guess, stop)
+        solver.unfinished = None
+        return self._note(
+            solver, solver.backend.solve(plan.z if guess is None else guess, stop), plan.z
+        )
+
+    def _note(self, solver: _Solver, answer: Answer, candidate: Vector) -> Answer:
+        """Remember a new solve that is not finished."""
+        solver.used = False
         if answer.outcome is Outcome.LATE:
-            lane.unfinished, lane.begun = plan.z[: self._given].copy(), self._tick
+            solver.unfinished, solver.begun = candidate[: self._given].copy(), self._tick
         return answer
 
-    def _salvage(self, lane: _Lane, answer: Answer, plan: Plan) -> None:
+    def _salvage(self, solver: _Solver, answer: Answer, plan: Plan) -> None:
         """A plan for an earlier measurement is feasible for this one too, shifted or not."""
         if answer.outcome is Outcome.FAILED:
-            lane.backend.reset()
+            solver.backend.reset()
         if answer.z is None:
             return
         shifted = unshifted = np.array(answer.z, dtype=float)
-        for _ in range(min(self._tick - lane.begun, self._formulation.problem.horizon)):
+        for _ in range(min(self._tick - solver.begun, len(self._formulation.inputs_at))):
             shifted = self._formulation.shift(shifted)
         for z in (shifted, unshifted):
             z[: self._given] = plan.z[: self._given]
             self._formulation.complete(z)
             cost, violation = self.evaluator.measure(z)
             if violation <= FEASIBILITY_TOLERANCE and cost < plan.cost:
-                plan.z, plan.cost, lane.used = z, cost, True
+                plan.z, plan.cost, solver.used = z, cost, True
 
     def _judge(self, answer: Answer, plan: Plan) -> str | None:
         """Put the answer into `plan` if it is sound. Returns why it is not the optimum."""

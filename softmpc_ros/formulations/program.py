@@ -39,6 +39,12 @@ class Links:
         return ca.reshape(z[self.arguments.ravel().tolist()], -1, len(self.results))
 
     @cached_property
+    def dense_function(self) -> ca.Function:
+        """`function`, with a value for every result and each subexpression computed once."""
+        point = self.function.sx_in(0)
+        return ca.Function("link", [point], [ca.cse(ca.densify(self.function(point)))])
+
+    @cached_property
     def linearisation(self) -> ca.Function:
         """`[x; u] -> (value, Jacobian)`. The Jacobian keeps its sparsity."""
         point = self.function.sx_in(0)

@@ -18,9 +18,9 @@ from softmpc_ros.formulations import Program
 from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.problem.spec import SolverSpec
 from softmpc_ros.solvers.base import Answer, Backend, Outcome, merge_options
-from softmpc_ros.solvers.curvature import Ball, Blocks
-from softmpc_ros.solvers.sequential import OPTIONS, Iteration, Subproblem, SubproblemError
-from softmpc_ros.solvers.staged_qp import StagedQp
+from softmpc_ros.solvers.sequential.curvature import Ball, Blocks
+from softmpc_ros.solvers.sequential.iteration import OPTIONS, Iteration, Subproblem, SubproblemError
+from softmpc_ros.solvers.sequential.staged_qp import StagedQp
 
 _SETTINGS = {
     "eps_abs": 1e-10,

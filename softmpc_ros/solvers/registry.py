@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from difflib import get_close_matches
 from importlib import import_module
 from importlib.metadata import entry_points
@@ -10,12 +11,15 @@ from softmpc_ros.errors import SolverError
 from softmpc_ros.formulations import Program
 from softmpc_ros.problem.spec import SolverSpec
 from softmpc_ros.solvers.base import Backend
-from softmpc_ros.solvers.worker import Worker
+from softmpc_ros.solvers.concurrency.worker import Worker
+from softmpc_ros.solvers.native.compiler import CompilerError
+from softmpc_ros.solvers.native.library import library
 
 ENTRY_POINT_GROUP = "softmpc_ros.solvers"
 BUILT_IN = ("daqp", "ipopt", "osqp", "piqp", "sqp")
 
-# The number of free entries from which PIQP beats the condensed back ends (docs/benchmarks.md).
+# The compiled SQP is the fastest at every size. Without it, PIQP beats the condensed back ends from
+# these numbers of free entries on (docs/benchmarks.md).
 _CROSSOVER = {"daqp": 600, "sqp": 300}
 
 
@@ -24,7 +28,11 @@ def available() -> list[str]:
     return sorted({*BUILT_IN, *(point.name for point in entry_points(group=ENTRY_POINT_GROUP))})
 
 
-def choose(program: Program) -> str:
+def choose(program: Program, settings: SolverSpec) -> str:
+    if settings.compile is not False:
+        with suppress(CompilerError):
+            library()
+            return "sqp"
     condensed = "daqp" if program.quadratic else "sqp"
     small = len(program.free) < _CROSSOVER[condensed]
     return condensed if small and not program.singular else "piqp"
@@ -32,7 +40,7 @@ def choose(program: Program) -> str:
 
 def create(program: Program, settings: SolverSpec, backups: bool = True) -> dict[str, Backend]:
     """The chosen back end, then its backups in turn. All of them heed a deadline."""
-    name = choose(program) if settings.name == "auto" else settings.name
+    name = choose(program, settings) if settings.name == "auto" else settings.name
     backends = {name: _find(name)(program, settings)}
     while backups and (backup := backends[name].backup) is not None and backup not in backends:
         name, backends[backup] = backup, _find(backup)(program, SolverSpec.model_validate({}))

@@ -120,7 +120,7 @@ def test_ipopt_stands_behind_sqp():
 
 
 @pytest.mark.parametrize(
-    ("name", "changes", "chosen"),
+    ("name", "changes", "uncompiled"),
     [
         ("mass_spring_damper", {}, "daqp"),
         ("mass_spring_damper", {"formulation.type": "robust"}, "sqp"),
@@ -130,8 +130,10 @@ def test_ipopt_stands_behind_sqp():
         ("four_tank", {"horizon": 200}, "piqp"),
     ],
 )
-def test_auto(name, changes, chosen):
-    controller = Controller(load_problem(name, changes))
+@pytest.mark.parametrize("compiled", ["auto", False])
+def test_auto(name, changes, uncompiled, compiled):
+    chosen = "sqp" if compiled else uncompiled
+    controller = Controller(load_problem(name, {**changes, "solver.compile": compiled}))
     step = controller.step(controller.problem.simulation.x0)
     assert (controller.backend_name, step.solver_status) == (chosen, f"{chosen}: solved")
 

@@ -1,4 +1,4 @@
-"""The cache of compiled models."""
+"""The cache of compiled code."""
 
 import os
 import shutil
@@ -37,7 +37,7 @@ def start_processes(count):
     return [child.communicate(timeout=120)[0].strip() for child in children]
 
 
-def test_only_the_model_is_compiled(cache):
+def test_one_library_serves_every_problem(cache):
     assert tanks().backend_note == ""
     (library,) = cache.iterdir()
     made = library.stat().st_mtime_ns
@@ -51,8 +51,8 @@ def test_only_the_model_is_compiled(cache):
     assert tanks(**tuning).step([1] * 4).status == "optimal"
     assert list(cache.iterdir()) == [library] and library.stat().st_mtime_ns == made
     assert stat.S_IMODE(cache.stat().st_mode) == 0o700
-    tanks(**{"model.parameters.g": 9.8})
-    assert len(list(cache.iterdir())) == 2
+    assert Controller(load_problem("pendulum")).backend_note == ""
+    assert list(cache.iterdir()) == [library]
 
 
 def test_another_compiler_gets_another_library(cache, monkeypatch):

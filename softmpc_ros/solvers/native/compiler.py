@@ -14,6 +14,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 _FLAGS = ("-O2", "-std=gnu99", "-fno-math-errno", "-ffp-contract=off", "-fPIC", "-shared")
+_FLAGS += ("-fvisibility=hidden",)
 _NATIVE = ("-march=native",) if platform.machine() == "x86_64" else ()
 _TIME_LIMIT = 300
 _SEAL = hashlib.sha256().digest_size
@@ -93,8 +94,9 @@ def _build(command: list[str], sources: Mapping[str, str], path: Path) -> None:
     with tempfile.TemporaryDirectory(dir=path.parent, prefix="build-") as folder:
         for name, text in sources.items():
             Path(folder, name).write_text(text, encoding="utf-8")
+        units = [name for name in sources if name.endswith(".c")]
         built = Path(folder, "library.so")
-        _run([*command, *sources, "-o", built.name, "-lm"], folder)
+        _run([*command, *units, "-o", built.name, "-lm"], folder)
         seal = hashlib.sha256(built.read_bytes()).digest()
         with built.open("ab") as library:
             library.write(seal)

@@ -10,7 +10,7 @@ import numpy as np
 
 from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.solvers.base import Answer, Backend, Outcome
-from softmpc_ros.solvers.remote import Remote
+from softmpc_ros.solvers.concurrency.remote import Remote
 
 
 class Worker(Backend):

@@ -12,8 +12,8 @@ import scipy.sparse as sp
 from softmpc_ros.formulations.evaluation import Kernel
 from softmpc_ros.formulations.program import Indices, Program
 from softmpc_ros.problem.arrays import Vector
-from softmpc_ros.solvers.curvature import Ball, Blocks
 from softmpc_ros.solvers.layout import Staged
+from softmpc_ros.solvers.sequential.curvature import Ball, Blocks
 
 _Entries = tuple[Indices, Indices]
 

@@ -1,4 +1,4 @@
-"""Sequential quadratic programming, apart from how the subproblems are solved."""
+"""Sequential quadratic programming, in Python, apart from how the subproblems are solved."""
 
 from __future__ import annotations
 
@@ -13,12 +13,12 @@ from softmpc_ros.formulations.evaluation import Evaluator
 from softmpc_ros.formulations.program import FEASIBILITY_TOLERANCE
 from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.solvers.base import Answer, Outcome
-from softmpc_ros.solvers.curvature import Ball, Blocks, ModelCurvature
 from softmpc_ros.solvers.layout import Layout
+from softmpc_ros.solvers.sequential.curvature import Ball, Blocks, ModelCurvature
 
-OPTIONS = {"tolerance": 2e-6, "max_iterations": 50}
+OPTIONS = {"tolerance": 2e-6, "max_iterations": 100}
 
-_BOLD_STEPS = 4
+_FULL_STEPS = 4
 """Full Gauss-Newton steps taken on trust. From a shifted plan they nearly always suffice."""
 
 _ROUNDING = 1 + 1e-12
@@ -39,10 +39,6 @@ class Subproblem(ABC):
     ) -> tuple[Vector, float]:
         """The solution when linearised at `z`, and its largest scaled distance from `z`."""
 
-    def follow(self, z: Vector) -> tuple[Vector, float] | None:
-        """A quicker `solve` for a point near the last one, with no blocks, if there is one."""
-        return None
-
     def newton(self, z: Vector, blocks: Blocks, radius: float) -> tuple[Vector, float] | None:
         """After `solve`: its solution improved along the active constraints, if there is a way.
 
@@ -60,10 +56,10 @@ class Subproblem(ABC):
 
 
 class Iteration:
-    """Full Gauss-Newton steps while they shrink; after that, careful ones.
+    """Full Gauss-Newton steps while they shrink; after that, a line search.
 
-    A careful step puts the convex part of the model's curvature into the subproblem, and then tries
-    a Newton step with all of it along the active constraints. It must lower an exact penalty
+    A line-search step puts the convex part of the model's curvature into the subproblem, and then
+    tries a Newton step with all of it along the active constraints. It must lower an exact penalty
     function, unless it is much shorter than every earlier step: such steps converge by themselves.
     """
 
@@ -97,8 +93,8 @@ class Iteration:
         while self._count < self._limit:
             self._count += 1
             try:
-                if self._careful_step() if self._careful else self._bold_step():
-                    if self._count > _BOLD_STEPS:
+                if self._line_search_step() if self._globalised else self._gauss_newton_step():
+                    if self._count > _FULL_STEPS:
                         self._check_descent()
                     return Answer(self._z, Outcome.SOLVED, "solved", self._count)
             except SubproblemError as error:
@@ -117,18 +113,18 @@ class Iteration:
             ball.multiplier = 0.0
 
     def _begin(self, again: bool) -> None:
-        """A second attempt is careful from its first step."""
-        self._z, self._again, self._careful = self._start, again, again
+        """A second attempt has a line search from its first step."""
+        self._z, self._again, self._globalised = self._start, again, again
         self._last = self._shortest = inf
         self._price, self._radius = 0.0, 0.3
 
-    def _bold_step(self) -> bool:
+    def _gauss_newton_step(self) -> bool:
         """True if it reached the solution."""
-        self._z, size, settled = self._follow(self._z) or self._solve(self._z, [])
-        self._careful = self._count >= _BOLD_STEPS and size > 0.5 * self._last
+        self._z, size, settled = self._solve(self._z, [])
+        self._globalised = self._count >= _FULL_STEPS and size > 0.5 * self._last
         return self._converged(size) and settled
 
-    def _careful_step(self) -> bool:
+    def _line_search_step(self) -> bool:
         z, blocks, concave = self._z, [], None
         if self._curvature is not None and self._last < inf:
             convex, concave = self._curvature.blocks(z, self._force(z))
@@ -164,16 +160,6 @@ class Iteration:
         worse = self.evaluator.cost(self._z) > cost + self._program.cost_tolerance(cost)
         if worse and violation <= FEASIBILITY_TOLERANCE:
             raise SubproblemError("it found a worse local minimum")
-
-    def _follow(self, z: Vector) -> tuple[Vector, float, bool] | None:
-        """The quick solution, after a first step and while no ball is touched."""
-        balls = self._balls
-        if self._last == inf or (balls and any(ball.multiplier for ball in balls)):
-            return None
-        found = self._subproblem.follow(z)
-        if found is None or (balls and not all(ball.holds(found[0]) for ball in balls)):
-            return None
-        return *found, True
 
     def _solve(self, z: Vector, blocks: list[Blocks]) -> tuple[Vector, float, bool]:
         """The subproblem's solution, its distance, and whether the balls' curvature was right."""

@@ -1,0 +1,1 @@
+"""What compiled code needs: the compiler, shared structs, the model, and the verification."""

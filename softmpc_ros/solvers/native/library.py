@@ -1,0 +1,105 @@
+"""The one compiled library, and its structs and enums as its headers declare them."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import re
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from softmpc_ros.solvers.native.compiler import cache_folder, load_library
+
+_NUMBERS: dict[str, Any] = {"int": ctypes.c_int, "double": ctypes.c_double}
+
+
+@cache
+def sources() -> dict[str, str]:
+    """File name to text. None of it depends on a problem."""
+    paths = sorted(Path(__file__).parents[1].glob("*/*.[ch]"))
+    return {path.name: path.read_text(encoding="utf-8") for path in paths}
+
+
+def library() -> ctypes.CDLL:
+    """Raises `CompilerError` if it cannot be had."""
+    return _library(cache_folder(), os.environ.get("CC"), os.environ.get("PATH"))
+
+
+@cache
+def _library(*surroundings: object) -> ctypes.CDLL:
+    return load_library(sources())
+
+
+def _declaration(pattern: str) -> str:
+    (body,) = re.findall(pattern, re.sub(r"/\*.*?\*/", "", "".join(sources().values()), flags=re.S))
+    return str(body)
+
+
+@cache
+def enum(name: str) -> tuple[str, ...]:
+    """The members' names, in the order of their values."""
+    return tuple(re.findall(r"\w+", _declaration(rf"enum {name} {{([^}}]*)}}")))
+
+
+@cache
+def _fields(name: str) -> dict[str, tuple[str, bool]]:
+    """Each field's type, and whether it is a pointer to that."""
+    body = _declaration(rf"typedef struct {{([^}}]*)}} {name};")
+    return {
+        field: (kind, bool(star))
+        for kind, names in re.findall(r"(?:const )?(\w+) ([^;]+);", body)
+        for star, field in re.findall(r"(\*?)(\w+)", names)
+    }
+
+
+@cache
+def _type(name: str) -> Any:
+    if name in _NUMBERS:
+        return _NUMBERS[name]
+    fields = [
+        (field, ctypes.c_void_p if pointer else _type(kind))
+        for field, (kind, pointer) in _fields(name).items()
+    ]
+    return type(name, (ctypes.Structure,), {"_fields_": fields})
+
+
+def struct(name: str, /, **values: Any) -> Any:
+    """The C struct `name`. Numbers default to zero; every other field must be given.
+
+    An array of the right type is shared and any other is copied. `arrays` holds them by name.
+    """
+    made, fields = _type(name)(), _fields(name)
+    needed = {field for field, (kind, pointer) in fields.items() if pointer or kind not in _NUMBERS}
+    if wrong := (needed - set(values)) | (set(values) - set(fields)):
+        raise TypeError(f"the struct {name} and its values differ in {', '.join(sorted(wrong))}")
+    assign(made, **values)
+    return made
+
+
+def assign(made: Any, /, **values: Any) -> None:
+    """Set fields of a struct. `made` keeps what they point to alive."""
+    fields = _fields(type(made).__name__)
+    made.arrays, made.parts = {}, []
+    for field, value in values.items():
+        kind, pointer = fields[field]
+        if pointer and kind in _NUMBERS:
+            made.arrays[field] = np.ascontiguousarray(value, _NUMBERS[kind])
+            value = made.arrays[field].ctypes.data
+        elif pointer:
+            items = [_type(kind)(**item) if isinstance(item, dict) else item for item in value]
+            array = (_type(kind) * len(items))(*items)
+            made.parts += [array, [item for item in value if not isinstance(item, dict)]]
+            value = ctypes.addressof(array)
+        elif kind not in _NUMBERS:
+            made.parts.append(value := _sparse(value) if sp.issparse(value) else value)
+        setattr(made, field, value)
+
+
+def _sparse(matrix: sp.csr_matrix) -> Any:
+    """A copy, since SciPy may sort in place. A spare last value takes results that nobody wants."""
+    start, column, value = matrix.indptr.copy(), matrix.indices.copy(), np.append(matrix.data, 0.0)
+    return struct("Sparse", height=matrix.shape[0], start=start, column=column, value=value)

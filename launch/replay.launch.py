@@ -26,8 +26,8 @@ def _actions(arguments: Arguments) -> list[Any]:
         if not arguments["bag"]:
             raise DataError("give bag:=PATH, or play:=false to use another player")
         # Only what the controller reads is played: the recorded commands would reach the robot.
-        read = (*topics.states, *topics.targets)
-        names = {expand_topic_name(r.topic, "controller", arguments.namespace) for r in read}
+        read = {route.topic for route in topics.heard} - {topic for topic, _ in away}
+        names = {expand_topic_name(topic, "controller", arguments.namespace) for topic in read}
         command = ["ros2", "bag", "play", arguments["bag"]]
         if _has_clock(arguments["bag"]):
             names.add("/clock")  # the stamps are on that clock, not on the one of recording

@@ -1,24 +1,24 @@
 """Runs controller, plant and injector as processes in lock step, and watches from a fourth."""
 
 import json
-import math
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 
-from softmpc_ros.analysis.run_log import Layout, Row, Run
+from softmpc_ros.analysis.bags.rows import status_row
+from softmpc_ros.analysis.run_log import Layout, Run
 from softmpc_ros.errors import SoftMpcError
-from softmpc_ros.msg import State, Status
+from softmpc_ros.msg import Detail, State, Status
 from softmpc_ros.nodes.common.domain import check_middleware, in_use, private_domain
 from softmpc_ros.nodes.common.loop import Loop
 from softmpc_ros.nodes.common.messages import RECORD_DEPTH, best_effort
@@ -38,11 +38,13 @@ class Demo:
 
     def __init__(self, problem: Problem, on_step: Callable[[], object]) -> None:
         # The plant speaks the default topics and has no delay.
-        self._problem = load_problem(problem, {"ros": None})
+        self._problem = load_problem(problem, {"ros": {"signals": _signal_topics(problem)}})
         self._on_step = on_step
         self.log = Run(Layout.of(problem), problem.formulation.type)
         self.diagnostics: dict[str, str] = {}  # the controller's newest figures
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
+        self._details: deque[Any] = deque()
+        self._statuses: deque[Any] = deque()
         self._released = self._finished = False
         self._heard = self._checked = time.monotonic()
 
@@ -62,7 +64,8 @@ class Demo:
                 recording = Recording(node, self._problem, record, overwrite, "controller")
                 stack.callback(recording.close)
             node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
-            node.create_subscription(Status, "controller/status", self._on_status, RECORD_DEPTH)
+            node.create_subscription(Detail, "controller/detail", self._on_report, RECORD_DEPTH)
+            node.create_subscription(Status, "controller/status", self._on_report, RECORD_DEPTH)
             loop = Loop(node)
             stack.callback(loop.close)
             (self._folder / "problem.yaml").write_text(self._problem.to_yaml(), encoding="utf-8")
@@ -140,15 +143,23 @@ class Demo:
                     self._node.create_subscription(State, "state", id, best_effort(1), raw=True)
                     self._released = True
 
-    def _on_status(self, status: Any) -> None:
+    def _on_report(self, message: Any) -> None:
+        """A tick's two messages may come in either order."""
+        (self._statuses if isinstance(message, Status) else self._details).append(message)
+        if self._statuses and self._details:
+            self._log(self._statuses.popleft(), self._details.popleft())
+
+    def _log(self, status: Any, detail: Any) -> None:
         k, problem = len(self.log), self._problem
         if self._finished:
             return
         if not status.x:
             raise SoftMpcError(f"the controller stopped at step {k}: {status.reason}")
-        if status.sequence != k:
+        if not status.sequence == detail.sequence == k:
             raise SoftMpcError(f"the status of step {k} was lost; is the machine overloaded?")
-        self.log.append(_row(k, status, problem))
+        t, bounds = k * problem.sample_time, problem.state_set
+        row = status_row(k, t, _fields(status), bounds, _fields(detail), problem.output_set)
+        self.log.append(row)
         self._finished = k + 1 == problem.simulation.steps or status.status == "infeasible"
         self._heard = time.monotonic()
         self._on_step()
@@ -175,18 +186,22 @@ def _ros_on_loopback(log_folder: Path) -> Iterator[bool]:
             os.environ.update(usual)
 
 
-def _row(k: int, status: Any, problem: Problem) -> Row:
-    vectors = ("x", "u", "x_bar", "disturbance")
-    plain = ("slack", "v_slack", "status", "solve_time", "stage_cost", "v_bound", "bound_kept")
-    return Row(
-        k=k,
-        t=k * problem.sample_time,
-        **{name: np.array(getattr(status, name)) for name in vectors},  # type: ignore[arg-type]
-        **{name: getattr(status, name) for name in (*plain, "deadline_missed", "clipped")},
-        target=np.array(status.target) if status.target else None,
-        lower=problem.state_set.lower,
-        upper=problem.state_set.upper,
-        deadline=status.deadline if math.isfinite(status.deadline) else math.nan,
-        violations=tuple(status.violations),
-        reason=status.reason,
-    )
+def _signal_topics(problem: Problem) -> list[dict[str, Any]]:
+    """The plant tells each signal of the scenario as a forecast, or as its present value."""
+    topics = []
+    for number, (name, (times, _)) in enumerate(problem.simulation.signals.items()):
+        ahead = problem.simulation.forecast and len(times) > 1
+        topics.append(
+            {
+                "topic": f"signal_{number}",
+                "type": "std_msgs/msg/Float64MultiArray",
+                "fields": {name: "data[]" if ahead else "data[0]"},
+                "interval": problem.sample_time if ahead else None,
+                "qos": {"reliability": "reliable", "durability": "transient_local"},
+            }
+        )
+    return topics
+
+
+def _fields(message: Any) -> dict[str, Any]:
+    return {name: getattr(message, name) for name in message.get_fields_and_field_types()}

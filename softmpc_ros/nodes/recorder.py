@@ -36,12 +36,14 @@ class Recording:
         self, node: Any, problem: Problem, path: str, overwrite: bool, controller: str
     ) -> None:
         wiring = Wiring(problem, MessageClasses(message_class))
+        # Where two entries share a topic the first decides, and a latched one hears more.
+        mapped = sorted((*wiring.heard, *wiring.commands), key=lambda end: not end.route.latched)
         deep = QoSProfile(depth=RECORD_DEPTH)
         topics = [
             (f"{controller}/problem", "softmpc_ros/msg/ResolvedProblem", LATCHED),
             *(
                 (end.topic, end.type, qos_profile(end.qos._replace(depth=RECORD_DEPTH)))
-                for end in (*wiring.targets, *wiring.states, *wiring.commands)
+                for end in mapped
             ),
             ("disturbance", "softmpc_ros/msg/Disturbance", deep),
             ("/clock", "rosgraph_msgs/msg/Clock", best_effort(RECORD_DEPTH)),

@@ -12,7 +12,7 @@ from softmpc_ros.simulation.draws import Draws
 _NOISE_STREAM = 1
 
 
-def signals_at(problem: Problem, k: int, others: ArrayLike | None = None) -> Vector:
+def signals_at(problem: Problem, k: float, others: ArrayLike | None = None) -> Vector:
     """The signals during step k. Those not in `simulation.signals` are `others`, or the first."""
     model = problem.model
     values = np.array(model.signal_values if others is None else others, dtype=float)

@@ -86,6 +86,17 @@ def test_a_baseline_stops_where_simulate_does_whatever_robot_it_is_mapped_to(ros
     assert run.infeasible_at == 21 and "infeasible at k = 21" in demo.log
 
 
+@pytest.mark.parametrize("forecast", [True, False])
+def test_the_scenarios_signals_reach_the_controller_as_in_simulate(ros, forecast):
+    changes = [
+        "model={states: [p, v], inputs: [f], signals: {wind: 0}, equations: {p: v, v: f+wind-v}}",
+        "constraints={inputs: {f: [-2, 2]}}",
+        f"simulation={{steps: 40, signals: {{wind: [[0.5, 0], [1, 1]]}}, forecast: {forecast}}}",
+    ]
+    _, run = same_as_simulate(ros, SPRING, *(f"--set={change}" for change in changes))
+    assert run.column("signals")[-1] == 1
+
+
 def test_a_diverging_plant_ends_the_demo_with_its_steps_written(ros):
     words = [SPRING, "--set", "simulation.plant={time: discrete, A: [[1e60, 0], [0, 1]]}"]
     demo = ros.run([*SOFTMPC, "demo", *words, "--csv", "demo.csv"])

@@ -1,19 +1,23 @@
 """The launch files under the real `ros2 launch`, and the other ros2 commands against them."""
 
 import json
+import math
 import runpy
 
 import pytest
 
 pytest.importorskip("launch_ros", reason="launch_ros is absent; it comes with a ROS installation")
 
+from geometry_msgs.msg import Twist
 from launch import LaunchContext
 from launch.actions import ExecuteProcess
+from nav_msgs.msg import Odometry, Path
 
+from softmpc_ros.analysis.bags import BagReader
 from softmpc_ros.cli import main
-from softmpc_ros.msg import ResolvedProblem, Status
+from softmpc_ros.msg import Detail, ResolvedProblem, Status
 from softmpc_ros.nodes.common.messages import LATCHED
-from softmpc_ros.problem import loads_problem
+from softmpc_ros.problem import load_problem, loads_problem
 from support.bench import SAFE, SPRING, Bench
 from support.launching import LAUNCH, end, launch
 from support.player import check_looped_and_paused
@@ -101,6 +105,45 @@ def test_twenty_launches_in_a_row_all_become_active(ros):
         launched = launch(ros, "controller", f"problem:={SPRING}")
         bench.feed(X).cancel()
         end(launched)
+
+
+def test_the_differential_drive_follows_a_path_in_the_map_and_its_bag_replays(ros, capsys):
+    pytest.importorskip("tf2_msgs", reason="tf2_msgs is absent; it comes with a ROS installation")
+    paths, odometry = ros.listen(Path, "/plan"), ros.listen(Odometry, "/odom")
+    details = ros.listen(Detail, "/controller/detail")
+    arguments = ["simulate:=true", "origin:=[2, 1, 1.5707963]", "record:=bag"]
+    launched = launch(ros, "differential_drive", *arguments, "solver.deadline:=10")
+    goal = load_problem("differential_drive").tracking.path[-1]
+
+    def distance():
+        at = odometry[-1].pose.pose.position if odometry else None
+        return math.dist(goal, (at.x, at.y)) if at else math.inf
+
+    ros.wait(lambda: distance() < 0.03, "the end of the path")
+    end(launched)
+    (path,) = paths
+    last = path.poses[-1].pose.position
+    assert (path.header.frame_id, odometry[-1].header.frame_id) == ("map", "odom")
+    assert (last.x, last.y) == pytest.approx((2 - goal[1], 1 + goal[0]), abs=1e-5)
+    assert -0.05 < min(each.outputs[0] for each in details if each.outputs) < 0.05
+
+    with BagReader(ros.folder / "bag") as bag:
+        assert {"/tf", "/tf_static", "/plan", "/obstacle", "/odom", "/cmd_vel"} < set(bag.topics)
+    main(["replay", str(ros.folder / "bag"), "--json"])
+    outcome = json.loads(capsys.readouterr().out)
+    assert outcome["identical"] == outcome["ticks"] > 100
+
+
+def test_the_differential_drive_stands_until_it_is_sent_a_path(ros):
+    commands = ros.listen(Twist, "/cmd_vel")
+    launched = launch(ros, "differential_drive")
+    odometry, here = ros.publisher(Odometry, "/odom"), Odometry()
+    here.pose.pose.position.x, here.pose.pose.orientation.w = 3.0, 1.0
+    ros.repeat(0.05, lambda: odometry.publish(here))
+    statuses = ros.listen(Status, "/controller/status")
+    ros.wait(lambda: sum(status.status == "optimal" for status in statuses) > 10)
+    assert max(abs(each.linear.x) + abs(each.angular.z) for each in commands) < 1e-3
+    end(launched)
 
 
 def test_replay_keeps_its_commands_from_the_actuators(ros):

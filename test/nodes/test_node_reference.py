@@ -54,7 +54,7 @@ def page():
     for node in ("controller", "plant", "disturbance_injector", "recorder"):
         parts.append(table(f"`{node}`", getattr(declarations, node.upper()), True))
     parts.insert(2, live_parameters())
-    for name in ("controller", "four_tank", "replay"):
+    for name in ("controller", "differential_drive", "four_tank", "replay"):
         declared = getattr(declarations, f"{name.upper()}_LAUNCH")
         parts.append(table(f"`{name}.launch.py`", declared, False))
     return "".join(parts)

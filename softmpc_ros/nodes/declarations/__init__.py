@@ -4,6 +4,7 @@ from softmpc_ros.nodes.declarations.declaration import Declaration
 from softmpc_ros.nodes.declarations.launch_files import (
     CART_POLE_LAUNCH,
     CONTROLLER_LAUNCH,
+    DIFFERENTIAL_DRIVE_LAUNCH,
     FOUR_TANK_LAUNCH,
     REPLAY_LAUNCH,
 )
@@ -13,6 +14,7 @@ __all__ = [
     "CART_POLE_LAUNCH",
     "CONTROLLER",
     "CONTROLLER_LAUNCH",
+    "DIFFERENTIAL_DRIVE_LAUNCH",
     "DISTURBANCE_INJECTOR",
     "FOUR_TANK_LAUNCH",
     "PLANT",

@@ -26,6 +26,14 @@ CART_POLE_LAUNCH = CONTROLLER_LAUNCH | by_name(
     replace(CONTROLLER_LAUNCH["use_sim_time"], default=True),
 )
 
+DIFFERENTIAL_DRIVE_LAUNCH = CONTROLLER_LAUNCH | by_name(
+    replace(_LAUNCH_PROBLEM, default="differential_drive"),
+    Declaration(
+        "simulate", False, "Start a plant that plays the robot, its planner and the obstacle."
+    ),
+    Declaration("origin", "[2, 1, 0.5]", "With `simulate`: x, y and yaw of `odom` in `map`."),
+)
+
 FOUR_TANK_LAUNCH = by_name(
     replace(_LAUNCH_PROBLEM, default="four_tank"),
     replace(PLANT["speed"], default=50.0),

@@ -40,7 +40,18 @@ PLANT = by_name(
         False,
         "Step as soon as input and disturbance have answered, for `simulation.steps` steps.",
     ),
-    Declaration("wait_for_subscribers", 0, "Begin when `state` has this many subscribers."),
+    Declaration("wait_for_subscribers", 0, "Begin when the state has this many subscribers."),
+    Declaration(
+        "mapped_topics",
+        True,
+        "Speak the topics of the problem's `ros` section, beside the default.",
+    ),
+    Declaration(
+        "origin",
+        "",
+        "`[x, y, yaw]` of the states' frame in `map`. With it, the plant publishes the transforms, "
+        "and `tracking.path` in `map`.",
+    ),
 )
 
 DISTURBANCE_INJECTOR = by_name(

@@ -19,7 +19,7 @@ demo: $(VENV)/built ## run the four-tank loop as three ROS 2 processes
 	$(BIN)/softmpc demo $(ARGS)
 
 test: $(VENV)/extra-test $(VENV)/extra-mujoco ## run the tests on two workers
-	$(BIN)/python -m pytest -n 2 $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
 
 lint: $(VENV)/extra-lint ## check style, types and the layers
 	$(BIN)/ruff check .

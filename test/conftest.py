@@ -1,8 +1,11 @@
 """Fixtures for all tests."""
 
+import importlib
+import os
 from pathlib import Path
 
 import pytest
+from threadpoolctl import threadpool_limits
 
 
 @pytest.fixture(scope="session")
@@ -16,7 +19,17 @@ def shared_data():
 
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
-    """Keep generated code out of the user's cache, in child processes too."""
+    """Keep generated code out of the user's cache, in child processes too. Workers share it."""
+    folder = tmp_path_factory.getbasetemp()
+    run = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("SOFTMPC_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("SOFTMPC_CACHE", str(run / "cache"))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    """Idle BLAS threads would spin on the other worker's core. Child processes are left alone."""
+    importlib.import_module("scipy.linalg")  # only a loaded library can be limited
+    with threadpool_limits(1):
         yield

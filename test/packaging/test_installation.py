@@ -14,6 +14,7 @@ from pathlib import Path
 import pytest
 
 from support.installation import installed_program
+from support.tf2 import build_requirements
 
 SOURCE = Path(__file__).parents[2]
 PACKAGE = SOURCE / "softmpc_ros"
@@ -66,10 +67,10 @@ def test_the_wheel_holds_every_file_that_the_package_reads(wheel):
 
 
 def test_installing_leaves_the_distributions_numpy_alone(wheel, tmp_path):
-    assert run(other_python("3.10"), "-m", "venv", tmp_path).returncode == 0
+    assert run(other_python("3.10"), "-m", "venv", "--without-pip", tmp_path).returncode == 0
     python, report = tmp_path / "bin" / "python", tmp_path / "report.json"
-    pip(python, "install", "--no-compile", "numpy==1.21.5")
-    pip(python, "install", "--dry-run", "--report", report, wheel)
+    pip(sys.executable, "--python", python, "install", "--no-compile", "numpy==1.21.5")
+    pip(sys.executable, "--python", python, "install", "--dry-run", "--report", report, wheel)
     added = {entry["metadata"]["name"] for entry in json.loads(report.read_text())["install"]}
     assert "scipy" in added and "numpy" not in added
 
@@ -98,14 +99,10 @@ def test_the_command_knows_the_version_of_package_xml():
 
 
 def test_the_generated_package_has_our_init_whichever_is_installed_last(tmp_path):
-    if runpy.run_path(str(SOURCE / "scripts/prerequisites.py"))["missing"]():
-        pytest.skip("there are no ROS wheels for this Python")
-    wheels = re.findall(r'"(.+==.+)"', read("setup.py").partition('"kilted": [')[0])
-    tools = ["catkin_pkg", "cmake>=3.20,<4", "empy==3.3.4", "numpy"]
+    pytest.importorskip("ros_wheels_bootstrapper", reason="this is no environment of ROS wheels")
     prefix, python = tmp_path / "tools", tmp_path / "tools/bin/python"
     assert run(sys.executable, "-m", "venv", "--without-pip", prefix).returncode == 0
-    names = [*tools, *(f"ros-jazzy-{wheel}" for wheel in wheels)]
-    pip(sys.executable, "--python", python, "install", "--no-compile", *names)
+    pip(sys.executable, "--python", python, "install", "--no-compile", *build_requirements())
     paths = dict.fromkeys(("AMENT_PREFIX_PATH", "CMAKE_PREFIX_PATH"), str(prefix))
     options = ["-B", tmp_path / "build", "-DBUILD_TESTING=OFF", f"-DPython3_EXECUTABLE={python}"]
     done = run(prefix / "bin/cmake", "-S", SOURCE, *options, **paths)

@@ -62,7 +62,7 @@ def tf2_msgs():
     }
 
 
-def _requirements():
+def build_requirements():
     """What setup.py needs to build messages, and geometry_msgs."""
     lists = {
         node.targets[0].id: ast.literal_eval(node.value)
@@ -85,7 +85,7 @@ def _build(prefix):
         python = tools / "bin" / "python"
         subprocess.run([sys.executable, "-m", "venv", "--without-pip", tools], check=True)
         pip = [sys.executable, "-m", "pip", "--python", python, "install", "--no-compile"]
-        done = subprocess.run([*pip, "--retries", "0", *_requirements()], capture_output=True)
+        done = subprocess.run([*pip, "--retries", "0", *build_requirements()], capture_output=True)
         if b"NewConnectionError" in done.stderr or b"(from versions: none)" in done.stderr:
             pytest.skip("the package index cannot be reached")
         assert done.returncode == 0, done.stderr

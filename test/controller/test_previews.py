@@ -107,7 +107,15 @@ def test_a_path_waits_for_a_plant_that_is_held_up():
 
 @pytest.mark.parametrize(
     ("start", "progress"),
-    [([0, 0], 0), ([0, 0.3], 0), ([1, 0.2], 1), ([2.1, 1.5], 3.5), ([-5, -5], 0)],
+    [
+        ([0, 0], 0),
+        ([0, 0.3], 0),
+        ([1, 0.2], 1),
+        ([2.1, 1.5], 3.5),
+        ([-5, -5], 0),
+        ([0.1, 0.2], 0),
+        ([1, 1], 0),
+    ],
 )
 def test_a_path_is_joined_where_it_first_comes_near(start, progress):
     path = Path(tracking(), SQUARE, 0.5)
@@ -123,6 +131,15 @@ def test_a_path_that_is_sent_again_goes_on_from_the_same_lap():
         again = Path(problem, points, 0.5, replaces=path)
         again.join(there)
         assert again.progress == pytest.approx(progress, abs=0.1)
+
+
+@pytest.mark.parametrize(("points", "progress"), [(SQUARE, 0), (SQUARE[:-1], 6)])
+def test_a_path_that_is_sent_again_after_its_end_begins_anew_only_if_it_is_a_loop(points, progress):
+    path = Path(tracking(), points, 0.5)
+    there = follow(path, [0, 0])[-1]
+    again = Path(tracking(), points, 0.5, replaces=path)
+    again.join(there)
+    assert again.progress == pytest.approx(progress, abs=0.1)
 
 
 def test_a_moved_path_keeps_its_progress():

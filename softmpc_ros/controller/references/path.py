@@ -13,7 +13,7 @@ from math import tau
 import numpy as np
 from numpy.typing import ArrayLike
 
-from softmpc_ros.controller.references.pull import MotionLimits, Pull
+from softmpc_ros.controller.references.pull import Limits, Pull
 from softmpc_ros.controller.references.reference import Reference, checked_progress
 from softmpc_ros.controller.references.rows import Polyline
 from softmpc_ros.controller.references.ruler import Ruler
@@ -24,6 +24,9 @@ from softmpc_ros.problem.mistakes import shown
 
 _LEAST_REACH = 0.05
 """Of the distance that the path's speed covers within a horizon."""
+
+_SKIP = 0.2
+"""To join a path, the plant goes this much further for each length that it would else leave out."""
 
 _HURRY = 0.1
 """The first row waits while the plan would pass the path's speed by this share to catch up."""
@@ -40,7 +43,8 @@ class Path(Reference):
     """`points` in order, at `speed`: per second, in the units of the tracked positions.
 
     A path that `replaces` another goes on from the same place if it passes there at the same
-    distance from its start or its end. Otherwise it is joined where it first comes near the plant.
+    distance from its start or its end. Otherwise it is joined where it comes near the plant, and
+    rather early than late. A loop that has ended begins anew.
     """
 
     def __init__(
@@ -57,18 +61,20 @@ class Path(Reference):
         radius = self._step * problem.horizon / tau  # On the spot, a full turn within a horizon.
         self._ruler = Ruler(problem, problem.tracking.indices, self._rotations, radius)
         self._indices = list(problem.tracking.indices)
-        self._limits = MotionLimits(problem, [self._indices[i] for i in self._ruler.positions])
+        self._limits = Limits(problem, [self._indices[i] for i in self._ruler.positions])
         knots = np.append(0.0, np.cumsum(self._ruler.steps(self._rows)))
         distinct = np.append(np.diff(knots) > 0, True)
         self._line = Polyline(knots[distinct], self._rows[distinct])
         self.length = float(knots[-1])
+        ends = self._ruler.offsets(self._rows[:1], self._rows[-1])
+        self._closed = bool(np.linalg.norm(ends) < 0.05 * self.length)
         self._joined = False
         self._foot = self._first = self._covered = 0.0
         self._pull = Pull()
         self._places: tuple[float, ...] = ()
         if isinstance(replaces, Path) and replaces.names == self.names:
             self._covered, self._pull = replaces._covered, replace(replaces._pull)
-            if replaces._joined and not replaces.ended:
+            if replaces._joined and not (replaces.ended and self._closed):
                 self._places = replaces._foot, self.length - replaces.length + replaces._foot
             elif not replaces._joined:
                 self._places = replaces._places
@@ -89,17 +95,15 @@ class Path(Reference):
         offsets = ruler.offsets(self._placed(self._line.rows), present)
         changes = np.diff(self._placed(self._line.rows), axis=0) * ruler.weights
         shares, distances = _nearest_on_segments(offsets[:-1], changes)
-        least, step = distances.min(), self._reach / self._horizon
-        near = 1.5 * least + step
+        near = 1.5 * distances.min() + 2 * self._step
         for place in self._places:
-            if 0 <= place <= self.length and self._distance(place, present) <= near + self._step:
+            if 0 <= place <= self.length and self._distance(place, present) <= near:
                 return self.seek(place)
-        # Behind the start of a loop, its end is nearer, but the whole loop is meant.
-        if shares[0] == 0 and distances[0] <= 3 * least + self._step * self._horizon / 2:
-            return self.seek(0.0)
-        stops_falling = np.append(distances[1:] >= distances[:-1], True)
-        first = np.argmax((distances <= near) & stops_falling)
-        return self.seek(knots[first] + shares[first] * (knots[first + 1] - knots[first]))
+        feet = knots[:-1] + shares * np.diff(knots)
+        falls = np.append(distances[1:] < distances[:-1], False)
+        best = np.argmin(np.where(falls, np.inf, distances + _SKIP * feet))
+        whole_loop = self._closed and self._distance(0.0, present) <= 3 * distances[best]
+        return self.seek(0.0 if whole_loop and not self._places else feet[best])
 
     def preview(self, present: Vector, planned: Matrix | None, count: int) -> Matrix:
         if planned is not None:

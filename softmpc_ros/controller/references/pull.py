@@ -2,8 +2,9 @@
 
 Rows that run ahead pull the plant along. If the plant cannot go faster, they pull it across the
 bends instead. So the pull is strong until the plan meets a limit on its motion, such as a speed or
-a torque. It is weak from then on, and it brakes if the plan also leaves the path. A plant that
-is held up is pulled harder and harder, which draws it round an obstacle on the path.
+a torque. It is weak from then on, and it brakes if the plan also leaves the path. Getting round an
+obstacle takes a strong pull, so a plan that meets one keeps it, and a plant that is held up is
+pulled harder and harder.
 
 Lengths are shares of the reach: how far the plant has shown that it gets within a horizon.
 """
@@ -11,6 +12,7 @@ Lengths are shares of the reach: how far the plant has shown that it gets within
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -32,6 +34,15 @@ _NEAR = 0.01
 """Of a variable's scale: a plan that comes this close to a limit has met it."""
 
 
+class Met(NamedTuple):
+    """The kinds of bound that a plan meets."""
+
+    motion: bool
+    """One that going slower would ease."""
+    place: bool
+    """One that depends on where the plant is: a wall or an obstacle."""
+
+
 @dataclass
 class Pull:
     """What the plans have shown lately. Each share moves gradually, so that the rows never jump."""
@@ -40,10 +51,12 @@ class Pull:
     astray: float = 0.0
     held_up: float = 0.0
 
-    def update(self, limited: bool, off_path: float, pace: float, horizon: int) -> None:
-        """Take in a plan: whether it met a limit, its distance from the path, and its speed."""
+    def update(self, met: Met, off_path: float, pace: float, horizon: int) -> None:
+        """Take in a plan: the bounds that it met, its distance from the path, and its speed."""
+        limited = met.motion and not met.place
         self.free += -0.5 * self.free if limited else (1 - self.free) / (horizon + 1)
-        self.astray += 0.3 * (min(off_path / _ASTRAY, 1.5) - self.astray)
+        astray = min(off_path / _ASTRAY, 1.5) if limited else 0.0
+        self.astray += 0.3 * (astray - self.astray)
         held_up = min(max((_MOVING - pace) / (_MOVING - _STANDING), 0.0), 1.0)
         self.held_up += (held_up - self.held_up) / (horizon + 1)
 
@@ -54,8 +67,8 @@ class Pull:
         return np.asarray(first + (last - first) * along)
 
 
-class MotionLimits:
-    """The bounds that going slower would ease: all that do not depend on where the plant is."""
+class Limits:
+    """A problem's bounds. `places` are the tracked positions, among all quantities."""
 
     def __init__(self, problem: Problem, places: list[int]) -> None:
         model = problem.model
@@ -68,16 +81,16 @@ class MotionLimits:
         if model.ny:
             sees[-model.ny :] = np.array(ca.DM(ca.jacobian_sparsity(outputs, x), 1.0)) > 0
         of_place = sees[:, sees[places].any(axis=0)].any(axis=1)
-        rows = ~H[:, of_place].any(axis=1)
-        self._H, self._h = H[rows].T, (h - _NEAR * np.abs(H) @ problem.quantity_scale)[rows]
+        self._of_place = H[:, of_place].any(axis=1)
+        self._H, self._h = H.T, h - _NEAR * np.abs(H) @ problem.quantity_scale
         self._inputs = slice(model.nx, model.nx + model.nu)
         self._input_step = problem.input_step
 
-    def met_by(self, planned: Matrix) -> bool:
-        """Whether a plan, as rows of all quantities, meets one."""
-        if (planned @ self._H >= self._h).any():
-            return True
-        if self._input_step is None:
-            return False
-        changes = np.abs(np.diff(planned[:, self._inputs], axis=0))
-        return bool((changes >= (1 - _NEAR) * self._input_step).any())
+    def met_by(self, planned: Matrix) -> Met:
+        """By a plan, given as rows of all quantities."""
+        met = (planned @ self._H >= self._h).any(axis=0)
+        motion = met[~self._of_place].any()
+        if not motion and self._input_step is not None:
+            changes = np.abs(np.diff(planned[:, self._inputs], axis=0))
+            motion = (changes >= (1 - _NEAR) * self._input_step).any()
+        return Met(bool(motion), bool(met[self._of_place].any()))

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
-from softmpc_ros.problem.arrays import Vector, frozen
+from softmpc_ros.problem.arrays import Mask, Vector, frozen
 from softmpc_ros.problem.base_spec import Invalid
 from softmpc_ros.problem.model import Model
 from softmpc_ros.problem.polytope import Polytope
@@ -14,19 +13,30 @@ ROUNDING = 5e-3  # Of a variable's scale: how far a point typed with few digits 
 _GUESSES = 8
 
 
-def _settle(model: Model, point: Vector, scale: Vector, free: NDArray[np.bool_]) -> Vector | None:
-    """A steady state near `point` = [x; u] that differs in the free entries only, by Newton."""
+def settle(
+    model: Model,
+    point: Vector,
+    scale: Vector,
+    free: Mask,
+    signals: Vector | None = None,
+    drifting: Mask | None = None,
+) -> Vector | None:
+    """A steady state near `point` = [x; u] that differs in the free entries only, by Newton.
+
+    The `drifting` states need not rest.
+    """
     nx = model.nx
+    rests = np.ones(nx) if drifting is None else ~drifting
 
     def drift(z: Vector) -> Vector:
-        return (model.step(z[:nx], z[nx:]) - z[:nx]) / scale[:nx]
+        return rests * (model.step(z[:nx], z[nx:], signals) - z[:nx]) / scale[:nx]
 
     for _ in range(50):
         residual = drift(point)
         if np.all(np.abs(residual) <= 1e-13 * (1 + np.abs(point / scale).max())):
             return point
-        A, B = model.linearise(point[:nx], point[nx:])
-        jacobian = np.hstack([A - np.eye(nx), B]) * (scale * free) / scale[:nx, None]
+        A, B = model.linearise(point[:nx], point[nx:], signals)
+        jacobian = np.hstack([A - np.eye(nx), B]) * np.outer(rests / scale[:nx], scale * free)
         if not (np.isfinite(jacobian).all() and np.isfinite(residual).all()):
             return None
         move = np.linalg.lstsq(jacobian, residual, rcond=1e-12)[0] * scale * free
@@ -60,7 +70,7 @@ def admissible_point(model: Model, point: Vector, states: Polytope, inputs: Poly
     # What has no bounds is the first to give way.
     scale = np.where(boxed, upper - lower, 1e3 * np.abs(guesses[0]).max() + 1)
     for guess in guesses:
-        found = _settle(model, guess, scale, np.ones(len(point), dtype=bool))
+        found = settle(model, guess, scale, np.ones(len(point), dtype=bool))
         if found is not None and ((lower <= found) & (found <= upper)).all():
             return found
     return guesses[0]
@@ -88,7 +98,7 @@ def steady_state(
         guesses = [start, inward, *(_guesses(written, lower, upper) if absent.any() else ())]
         for free in (absent, absent | (is_input & ~on_bound), ~on_bound):
             for guess in guesses:
-                point = _settle(model, guess, scale, free)
+                point = settle(model, guess, scale, free)
                 if point is None:
                     continue
                 nearest = point if nearest is None else nearest

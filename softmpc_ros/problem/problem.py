@@ -67,6 +67,11 @@ class Formulation:
     end: str | None = None
     tail: Literal["auto"] | int | None = None
 
+    @property
+    def trades_as_in_paper(self) -> bool:
+        """Whether the file has chosen the paper's trade-off, as by giving lambda and no end."""
+        return self.end == "paper" or (self.lam is not None and self.end is None)
+
 
 @dataclass(frozen=True, eq=False)
 class Simulation:

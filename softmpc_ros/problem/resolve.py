@@ -23,7 +23,7 @@ from softmpc_ros.problem.quantities import (
     resolve_tracking,
 )
 from softmpc_ros.problem.ros_check import check_ros
-from softmpc_ros.problem.scales import typical_scales
+from softmpc_ros.problem.scales import conditioned_scales, typical_scales
 from softmpc_ros.problem.scenario import resolve_scenario
 from softmpc_ros.problem.series import with_rows_inline
 from softmpc_ros.problem.shapes import under
@@ -57,8 +57,13 @@ def resolve(spec: ProblemSpec, written: dict[str, Any]) -> Problem:
         input_step = _input_step(spec.constraints.input_rates, inputs, spec.sample_time)
     with under("cost"):
         Q, R, S = _weights(spec.cost, model)
-    state_scale, input_scale = typical_scales(
-        model, (state_set, input_set, actuator_set), (x_op, u_op), (Q, R), spec.horizon
+    with under("formulation"):
+        formulation = _formulation(spec.formulation, model)
+    # A given lambda is a price in the units of the typical scales.
+    scales = typical_scales if formulation.trades_as_in_paper else conditioned_scales
+    effort = R if S is None or formulation.trades_as_in_paper else R + S
+    state_scale, input_scale = scales(
+        model, (state_set, input_set, actuator_set), (x_op, u_op), (Q, effort), spec.horizon
     )
     if spec.tracking is None or spec.operating_point is not None:
         with under("operating_point"):
@@ -76,8 +81,6 @@ def resolve(spec: ProblemSpec, written: dict[str, Any]) -> Problem:
         terminal_weight = None if terminal is None else shapes.weight(terminal, states, "terminal")
     with under("estimator"):
         estimator = resolve_estimator(spec.estimator, model, np.concatenate([scale, output_scale]))
-    with under("formulation"):
-        formulation = _formulation(spec.formulation, model)
     with under("simulation"):
         simulation = resolve_scenario(spec, signature, model, (x_op, u_op), state_scale)
     problem = Problem(

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from softmpc_ros.problem.arrays import Matrix, Vector, frozen
+from softmpc_ros.problem.arrays import Mask, Matrix, Vector, frozen
 from softmpc_ros.problem.model import Model
 from softmpc_ros.problem.operating_point import admissible_point
 from softmpc_ros.problem.polytope import Polytope
@@ -104,24 +106,52 @@ def conditioned_scales(
     nx = model.nx
     with np.errstate(all="ignore"):
         point = admissible_point(model, np.concatenate(centre), states, inputs)
-        scale = np.concatenate(
-            typical_scales(model, sets, (point[:nx], point[nx:]), weights, horizon)
-        )
-        bounded = ~np.isnan(_from_sets(states, model.domain, point[:nx]))
         slopes = _slopes(model, point)
         decay = np.abs(1 - np.diag(slopes))
         np.fill_diagonal(slopes, 0.0)
+        centre = point[:nx], point[nx:]
+        scale = np.concatenate(typical_scales(model, sets, centre, weights, horizon))
+        bounded = ~np.isnan(_from_sets(states, model.domain, point[:nx]))
+        speeds = np.where(decay[:, None] < 0.2, slopes[:, :nx], 0.0)
+        if (idle := _idle_bounds(speeds, scale[:nx], bounded)).any():
+            lower, upper = (
+                np.where(idle, -np.inf, states.lower),
+                np.where(idle, np.inf, states.upper),
+            )
+            sets = replace(states, lower=lower, upper=upper), *sets[1:]
+            scale = np.fmin(
+                scale, np.concatenate(typical_scales(model, sets, centre, weights, horizon))
+            )
+            for _ in range(nx):
+                scale[:nx] = np.where(
+                    idle, np.fmin(scale[:nx], _brisk(speeds, scale[:nx])), scale[:nx]
+                )
         settled = np.where(decay > 1e-12, (slopes * scale).max(axis=1) / decay, 0.0)
         floor = np.where(bounded, 0.0, np.minimum(settled, 0.1 * np.abs(point[:nx])))
 
-        travel = _travel(model, point, scale, ~bounded | (decay <= 1e-12), horizon)
-        limit = np.where(bounded, _NEVER_REACHED * travel, 2 * travel)
-        scale[:nx] = np.maximum(np.where(scale[:nx] > limit, 2 * travel, scale[:nx]), floor)
+        moved = travel(model, point, scale, ~bounded | (decay <= 1e-12), horizon)
+        limit = np.where(bounded, _NEVER_REACHED * moved, 2 * moved)
+        scale[:nx] = np.maximum(np.where(scale[:nx] > limit, 2 * moved, scale[:nx]), floor)
     for angle in model.angles:
-        scale[angle] = min(scale[angle], np.pi)
+        scale[angle] = np.pi if scale[angle] > 3 * np.pi else scale[angle]
     for quaternion in model.quaternions:
         scale[list(quaternion)] = np.minimum(scale[list(quaternion)].max(), 1.0)
     return frozen(scale[:nx]), frozen(scale[nx:])
+
+
+def _brisk(speeds: Matrix, scale: Vector) -> Vector:
+    """The size at which each state moves another by a third of its scale in one sample."""
+    return np.asarray((scale[:, None] / speeds).min(axis=0) / 3)
+
+
+def _idle_bounds(speeds: Matrix, scale: Vector, bounded: Mask) -> Mask:
+    """States whose bounds stand for none: there, one sample would carry another past its own."""
+    idle, size = np.zeros_like(bounded), np.where(bounded, scale, np.inf)
+    for _ in bounded:
+        behind_idle = _brisk(speeds, np.where(idle, size, np.inf))
+        idle = idle | (bounded & ((size > 10 * _brisk(speeds, size)) | (size > 2 * behind_idle)))
+        size = np.where(idle, np.fmin(size, _brisk(speeds, size)), size)
+    return idle
 
 
 def _slopes(model: Model, point: Vector) -> Matrix:
@@ -129,17 +159,20 @@ def _slopes(model: Model, point: Vector) -> Matrix:
     return np.where(np.isfinite(slopes), slopes, 0.0)
 
 
-def _travel(model: Model, point: Vector, scale: Vector, asked: np.ndarray, horizon: int) -> Vector:
-    """How far the others move each `asked` state in a horizon; infinite for the rest.
+def travel(
+    model: Model, point: Vector, scale: Vector, asked: Mask, stages: int, chained: bool = True
+) -> Vector:
+    """How far the others move each `asked` state in so many stages; infinite for the rest.
 
-    The model is linearised around `point` too, since a wheeled robot at rest cannot move sideways.
+    With `chained`, an asked state moves others only as far as it is moved itself. The model is
+    linearised around `point` too, since a wheeled robot at rest cannot move sideways.
     """
     nx = model.nx
     corners = np.random.default_rng(0).uniform(-1, 1, (0 if model.linear else 6, len(scale)))
-    size = np.concatenate([np.where(asked, 0.0, scale[:nx]), scale[nx:]])
-    for _ in range(min(nx, 6) + 1):
+    size = np.concatenate([np.where(asked & chained, 0.0, scale[:nx]), scale[nx:]])
+    for _ in range(min(nx, 6) * chained + 1):
         slopes = np.max([_slopes(model, at) for at in (point, *(point + corners * size))], axis=0)
         np.fill_diagonal(slopes, 0.0)
-        travel = horizon * (slopes * size).max(axis=1)
-        size[:nx] = np.where(asked, np.minimum(scale[:nx], 2 * travel), scale[:nx])
-    return np.where(asked & (travel > 0), travel, np.inf)
+        moved = stages * (slopes * size).max(axis=1)
+        size[:nx] = np.where(asked, np.minimum(scale[:nx], 2 * moved), scale[:nx])
+    return np.where(asked & (moved > 0), moved, np.inf)

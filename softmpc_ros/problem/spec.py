@@ -27,7 +27,7 @@ MAX_STEPS = 10_000_000
 
 FormulationType = Literal["relaxed", "implicit", "robust", "nominal", "soft_p", "soft_t", "soft_g"]
 FORMULATIONS: tuple[str, ...] = get_args(FormulationType)
-End = Literal["auto", "terminal_set", "rest", "motion", "free"]
+End = Literal["auto", "terminal_set", "rest", "motion", "free", "paper"]
 Profile = Literal["none", "ramp", "uniform", "gaussian", "heavy_tailed", "step", "impulse", "file"]
 
 
@@ -112,7 +112,9 @@ class TrackingSpec(Spec):
         None, description="Along a path, in the tracked outputs' units per second."
     )
     weight: WeightSpec = Field(
-        1e4, description="Weight on the distance from the steady state's outputs to the target."
+        1e4,
+        description="Weight on the distance from the plan's steady state to the target. "
+        "If left out it is designed, unless the end is `paper`.",
     )
     offset_free: bool = Field(False, description="Estimate a constant disturbance and cancel it.")
     offset_gain: Positive = Field(
@@ -126,10 +128,12 @@ class FormulationSpec(Spec):
     type: FormulationType = Field("relaxed", description="The formulation, or a baseline.")
     end: End | None = Field(
         None,
-        description="Where a plan ends. Default: `auto`; with `lambda`, as in the paper.",
+        description="Where a plan ends. Default: `auto`; with `lambda`, `paper`.",
     )
     tail: Tail = Field(
-        None, description="Unweighted stages past the horizon, in which a plan reaches its end."
+        None,
+        description="Stages past the horizon, in which a plan reaches its end. "
+        "Default: `auto`, or 0 if the end is given.",
     )
     lam: Positive | None = Field(
         None, alias="lambda", description="Price of the gap from x to x_bar. Default: designed."

@@ -27,6 +27,7 @@ FOLLOWER = {
     "cost": {"Q": [0, 1], "R": 1},
     "tracking": {"outputs": ["v"], "target": [30]},
 }
+WHOLE_BOUNDS = {"formulation.end": "paper"}  # The scale of `gap` is then half its width.
 NO_EQUATIONS = {"model.equations": None}
 FORMS = {
     "equations": {},
@@ -119,7 +120,7 @@ def test_states_inputs_and_outputs_can_be_tracked_weighed_and_measured():
 
 
 def test_scales_come_from_bounds_slopes_and_effects():
-    problem = load_problem(FOLLOWER)
+    problem = load_problem(FOLLOWER, WHOLE_BOUNDS)
     room = np.hypot(100, 1.4 * 20)
     assert problem.output_scale == pytest.approx([room, room, 60])
     assert problem.signal_scale == pytest.approx([60])
@@ -133,7 +134,7 @@ def test_a_keep_out_has_the_scale_of_its_edge_wherever_the_obstacle_starts(first
         "model.outputs": {"clear": f"(gap - post/{unit})^2"},
         "constraints.outputs": {"clear": [4, None]},
     }
-    problem = load_problem(FOLLOWER, changes)
+    problem = load_problem(FOLLOWER, changes | WHOLE_BOUNDS)
     assert problem.output_scale == pytest.approx([2 * 2 * 100], rel=1e-3)
     assert problem.signal_scale[1] == pytest.approx(100 * unit, rel=1e-3)
 

@@ -66,11 +66,12 @@ class Ordinary:
         wanted = opti.parameter(len(self.goal), horizon + 1)
         signals = opti.parameter(len(model.signals), horizon + 1)
         opti.subject_to((x[:, 0] - start) / problem.state_scale == 0)
-        cost, weight = 0, weights(problem)
+        cost, weight, stages = 0, weights(problem), []
         for k in range(horizon + 1):
             u_k = u[:, min(k, horizon - 1)]
             y = model.output_function(x[:, k], u_k, signals[:, k])
-            error = ca.vertcat(x[:, k], u_k, y) - wanted[:, k]
+            stages.append(ca.vertcat(x[:, k], u_k, y))
+            error = stages[-1] - wanted[:, k]
             for region, value in [(problem.state_set, x[:, k])] * (k > 0) + [
                 (problem.output_set, y)
             ]:
@@ -93,11 +94,14 @@ class Ordinary:
                 cost += ca.bilin(problem.S, change, change)
             if problem.input_step is not None:
                 opti.subject_to(opti.bounded(-problem.input_step, change, problem.input_step))
-        program = {"x": opti.x, "p": opti.p, "f": cost, "g": opti.g}
+        given = ca.veccat(start, before, wanted, signals)
+        program = {"x": opti.x, "p": given, "f": cost, "g": opti.g}
         options = {"expand": True, "print_time": False, "show_eval_warnings": False}
         self._solver = ca.nlpsol("ordinary", "ipopt", program, {**options, "ipopt": _IPOPT})
-        self._limits = ca.Function("limits", [opti.p], [opti.lbg, opti.ubg])
-        self._first_input = ca.Function("first", [opti.x], [u[:, 0]])
+        self._limits = ca.Function("limits", [given], [opti.lbg, opti.ubg])
+        self._plan = ca.Function("plan", [opti.x, given], [ca.horzcat(*stages).T])
+        self.planned: Matrix | None = None
+        """The last plan: a row of `[x; u; outputs]` for each stage."""
         self._size, self._guess = opti.nx, None
 
     def _last_weight(self, terminal: Matrix | None) -> Matrix:
@@ -130,6 +134,7 @@ class Ordinary:
         lower, upper = self._limits(given)
         self._guess = self._solver(x0=self._guess, p=given, lbg=lower, ubg=upper)["x"]
         self.failures += not self._solver.stats()["success"]
-        u = self._first_input(self._guess).full().ravel()
+        self.planned = self._plan(self._guess, given).full()
+        u = self.planned[0, problem.model.nx :][: problem.model.nu]
         self.last_input = np.clip(u, problem.input_set.lower, problem.input_set.upper)
         return self.last_input

@@ -11,6 +11,12 @@ import numpy as np
 from softmpc_ros.formulations import Formulation
 from softmpc_ros.problem.arrays import Matrix, Vector
 
+NEGLIGIBLE = 3e-4
+"""In scales: a gap between the plant and its plan that needs no feedback, and loses nothing."""
+
+_HAIR = 1e-2
+"""In scales: the largest gap for which a saturated input is no cause for alarm."""
+
 
 class Status(str, Enum):
     OPTIMAL = "optimal"
@@ -43,13 +49,17 @@ class Plan:
 
 @dataclass(slots=True)
 class Move:
-    """A plan, the input that the theory wanted for it, and the input that was applied."""
+    """A plan for a state, the input that the theory wanted, and the input that was applied."""
 
     plan: Plan
     wanted: Vector
     applied: Vector
-    bound_applies: bool = True
-    """False once something has happened that the theory does not cover, such as a new target."""
+    bound_applies: bool
+    """False once something has happened that the theory does not cover."""
+    limited: Vector
+    """`wanted` within the bounds and rate limits. It is applied unless the plant is steered."""
+    signals: Vector
+    state: Vector
 
 
 class Step:
@@ -82,6 +92,12 @@ class Step:
         self.deadline_missed = plan.deadline_missed
         self.backup = plan.backup
         """Whether the plan came from a backup, after the chosen back end had failed."""
+        self.steered = False
+        """Whether the plant was off its plan, so that a second problem chose the input."""
+        self.stalled = False
+        """Whether the plant rests away from its target."""
+        self.reference: Vector | None = None
+        """What the tracked outputs should be now; None for regulation."""
         self.solve_time = 0.0
         """Seconds spent in `Controller.step`."""
 
@@ -94,18 +110,38 @@ class Step:
     @cached_property
     def states(self) -> Matrix:
         """The plan's states `x_0 .. x_N`, one row each."""
-        return self._move.plan.z[self._formulation.states_at]
+        return self._move.plan.z[self._formulation.states_at[: self._horizon + 1]]
 
     @cached_property
     def inputs(self) -> Matrix:
         """The plan's inputs `u_0 .. u_{N-1}`, one row each."""
-        return self._move.plan.z[self._formulation.inputs_at]
+        return self._move.plan.z[self._formulation.inputs_at[: self._horizon]]
+
+    @property
+    def _horizon(self) -> int:
+        return self._formulation.problem.horizon
+
+    @cached_property
+    def signals(self) -> Vector:
+        """The signals' values at this step."""
+        return self._move.signals.copy()
+
+    @cached_property
+    def outputs(self) -> Vector:
+        """`model.outputs` at `x` and the applied input."""
+        return self._formulation.problem.model.output(
+            self.x, self._move.applied, self._move.signals
+        )
 
     @cached_property
     def violations(self) -> list[str]:
-        """The state constraints that `x` breaks, such as `h1 <= 1.36`."""
+        """The constraints on states and outputs that are broken now, such as `h1 <= 1.36`."""
+        problem = self._formulation.problem
         with np.errstate(all="ignore"):
-            return self._formulation.problem.state_set.violations(self.x)
+            broken = problem.state_set.violations(self.x)
+            return (
+                broken + problem.output_set.violations(self.outputs) if problem.model.ny else broken
+            )
 
     @cached_property
     def clipped(self) -> bool:
@@ -113,8 +149,14 @@ class Step:
         return self._was_clipped(self._move)
 
     def _was_clipped(self, move: Move) -> bool:
-        cut = np.abs(move.wanted - move.applied)
-        return not (cut <= 1e-6 * self._formulation.problem.input_scale).all()
+        """Cutting what kappa adds for a gap of a hair loses nothing."""
+        problem, f, z = self._formulation.problem, self._formulation, move.plan.z
+        cut = np.abs(move.wanted - move.limited) / problem.input_scale
+        if (cut <= 1e-6).all():
+            return False
+        gap = np.abs(z[f.measured_at] - z[f.x_bar_at]) / problem.state_scale
+        added = np.abs(move.wanted - z[f.u_bar_at]) / problem.input_scale
+        return not ((gap <= _HAIR).all() and (cut <= added + 1e-6).all())
 
     @cached_property
     def stage_cost(self) -> float:
@@ -124,25 +166,30 @@ class Step:
     @cached_property
     def disturbance(self) -> Vector:
         """`x - f(x, u)` of the step before; NaN if there was none."""
-        formulation, before = self._formulation, self._before
+        before = self._before
         if before is None:
             return np.full(len(self.x), np.nan)
-        x = self._move.plan.z[formulation.measured_at]
+        return self._surprise(before, before.applied)
+
+    def _surprise(self, before: Move, u: Vector) -> Vector:
         with np.errstate(all="ignore"):
-            return x - formulation.problem.model.step(
-                before.plan.z[formulation.measured_at], before.applied
-            )
+            expected = self._formulation.problem.model.step(before.state, u, before.signals)
+            return self._move.state - expected
 
     @cached_property
     def v_bound(self) -> float:
-        """What the theory allows `v_slack` to be after `disturbance`; infinite if it is silent."""
-        before = self._before
-        if before is None or not before.bound_applies or self._was_clipped(before):
+        """What the theory allows `v_slack` to be after `disturbance`; infinite if it is silent.
+
+        Whatever was applied in place of kappa's input counts as part of the disturbance.
+        """
+        before, f, z = self._before, self._formulation, self._move.plan.z
+        if before is None or not before.bound_applies or before.plan.z.shape != z.shape:
+            return np.inf
+        if (before.plan.z[f.targets_at] != z[f.targets_at]).any() or self._was_clipped(before):
             return np.inf
         with np.errstate(all="ignore"):
-            bound = self._formulation.cost_bound(
-                before.plan.z, before.plan.cost, self._move.plan.z, self.disturbance
-            )
+            w = self._surprise(before, before.wanted)
+            bound = f.cost_bound(before.plan.z, before.plan.cost, z, w)
         return float(bound) if np.isfinite(bound) else np.inf
 
     @property

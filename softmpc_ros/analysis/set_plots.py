@@ -15,6 +15,7 @@ from scipy.optimize import linprog
 from softmpc_ros.analysis.plots import literal, save_figure
 from softmpc_ros.controller import Controller
 from softmpc_ros.design import Design
+from softmpc_ros.design.ending import as_in_paper
 from softmpc_ros.design.invariant import HIGHS
 from softmpc_ros.design.linalg import inverse, reach
 from softmpc_ros.problem import Problem, load_problem
@@ -89,7 +90,7 @@ def outlines(
     nearest = np.array([projector.step(x).x_bar for x in far])
     if np.abs((nearest - rest) / scale).max() < 2 * _VIEW:
         yield "nominal MPC is feasible", nearest
-    terminal = design.terminal
+    terminal = design.terminal if design.end.kind == "terminal_set" else None
     if terminal is not None and terminal.ellipsoid is not None:
         yield "terminal set", ellipsoid(terminal.ellipsoid)
     elif terminal is not None and len(terminal.h):
@@ -105,11 +106,15 @@ def outlines(
 
 def projector_of(problem: Problem) -> Controller:
     """A controller whose ``x_bar`` is the nearest state at which nominal MPC is feasible."""
+    formulation: dict[str, Any]
     formulation = {"type": "relaxed", "P": (problem.state_scale**-2).tolist(), "feedback": False}
+    formulation["end"] = "paper" if as_in_paper(problem) else problem.formulation.end
+    formulation["tail"] = problem.formulation.tail
     changes: dict[str, Any] = {
         "formulation": formulation,
         "solver": {"compile": False},
         "model.angles": [],
+        "model.quaternions": [],
     }
     if problem.tracking is not None:
         changes["tracking.offset_free"] = False

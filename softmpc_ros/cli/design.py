@@ -4,20 +4,29 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from textwrap import fill
 from typing import Any
 
 import numpy as np
 
 from softmpc_ros.cli import common
-from softmpc_ros.design import Design, design
+from softmpc_ros.design import Design, design, expects_references, for_references
 from softmpc_ros.design.constants import MEANINGS, constants
 from softmpc_ros.design.guarantees import assumptions, theorems
 from softmpc_ros.design.pipeline import BASELINES
+from softmpc_ros.design.summary import summarise
+from softmpc_ros.estimation import check_sensors
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Matrix
 
 _CLASSES = {"stable": "stable", "marginal": "marginally stable", "unstable": "unstable"}
+_TITLES = {
+    "plans": "Plans",
+    "holds": "Holds",
+    "does_not_hold": "Does not hold",
+    "change": "To change",
+}
 _WIDEST = 8
 """Matrices with more columns are printed by --json alone."""
 
@@ -32,7 +41,9 @@ def run(args: Namespace) -> None:
     common.check_outputs(args)
     with common.design_progress() as progress:
         result = design(problem, progress)
-    report = _report(problem, result)
+        moving = for_references(problem, result) if expects_references(problem) else None
+    result = replace(result, warnings=(*result.warnings, *check_sensors(problem)))
+    report = _report(problem, result, moving)
     if args.plot:
         from softmpc_ros.analysis.set_plots import plot_sets
 
@@ -46,14 +57,20 @@ def run(args: Namespace) -> None:
         common.warn(warning)
 
 
-def _report(problem: Problem, result: Design) -> dict[str, Any]:
+def _report(problem: Problem, result: Design, moving: Design | None) -> dict[str, Any]:
     kind = problem.formulation.type
     found = assumptions(problem, result)
+    following = theorems(problem, result, found)
     return {
+        "summary": asdict(summarise(problem, result, following, moving)),
         "problem": problem.name,
         "formulation": kind,
         "linear": problem.model.linear,
         "plant_class": result.plant_class,
+        "end": result.end.kind,
+        "stages": result.end.stages,
+        "state_scale": problem.state_scale,
+        "input_scale": problem.input_scale,
         "lambda": None if kind in BASELINES else result.lam,
         "soft_weight": result.soft_weight if kind.startswith("soft") else None,
         **{key: getattr(result, key) for key in ("P", "K", "M", "W", "radius", "x_rest", "u_rest")},
@@ -61,13 +78,14 @@ def _report(problem: Problem, result: Design) -> dict[str, Any]:
         "input_set": asdict(result.input_set),
         "terminal": None if result.terminal is None else asdict(result.terminal),
         "assumptions": [asdict(finding) for finding in found],
-        "theorems": [asdict(finding) for finding in theorems(problem, result, found)],
+        "theorems": [asdict(finding) for finding in following],
         "constants": constants(problem, result),
         "warnings": result.warnings,
     }
 
 
 def _sections(problem: Problem, result: Design, report: dict[str, Any]) -> Iterator[str]:
+    yield "\n".join(_opening(report["summary"]))
     yield common.table(list(_ingredients(problem, result)))
     for title, key in (("Assumption", "assumptions"), ("Guarantee", "theorems")):
         yield common.table([(title, "", ""), *(tuple(row.values()) for row in report[key])])
@@ -76,6 +94,14 @@ def _sections(problem: Problem, result: Design, report: dict[str, Any]) -> Itera
         yield common.table([("Constant", "", ""), *rows])
     if "plot" in report:
         yield f"plot  {report['plot']}"
+
+
+def _opening(summary: dict[str, list[str]]) -> Iterator[str]:
+    for key, title in _TITLES.items():
+        sentences = summary[key] or (["Nothing."] if key == "change" else [])
+        for index, sentence in enumerate(sentences):
+            first = f"{'' if index else title:15}"
+            yield fill(sentence, 100, initial_indent=first, subsequent_indent=" " * 17)
 
 
 def _number(name: str, value: float) -> str:
@@ -93,6 +119,8 @@ def _ingredients(problem: Problem, result: Design) -> Iterator[tuple[str, str]]:
     yield "problem", f"{problem.name} ({kind}, {'tracking' if problem.tracking else 'regulation'})"
     plant = _CLASSES[result.plant_class]
     yield "plant", f"linear, {plant}" if linear else f"nonlinear, {plant} at rest"
+    scales = zip(problem.model.quantities, problem.quantity_scale, strict=True)
+    yield "scales", ", ".join(f"{name} {scale:.3g}" for name, scale in scales)
     if kind.startswith("soft"):
         yield from _matrix("soft weight", result.soft_weight[None], source(formulation.soft_weight))
     if kind in BASELINES:
@@ -103,7 +131,9 @@ def _ingredients(problem: Problem, result: Design) -> Iterator[tuple[str, str]]:
         yield from _matrix("W", result.W, source(formulation.W))
     elif result.P is not None:
         yield from _matrix("P", result.P, source(formulation.P))
-    if result.K is None:
+    if result.K is None and result.following is not None:
+        yield "kappa", "follows the plan"
+    elif result.K is None:
         yield "kappa", "none: the plan's input is applied as it is"
     else:
         yield from _matrix("kappa's K", result.K, source(formulation.K))

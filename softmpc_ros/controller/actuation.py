@@ -1,4 +1,4 @@
-"""From the plan's first input to the input that is applied."""
+"""From the input that is wanted to the one that is applied."""
 
 from __future__ import annotations
 
@@ -13,21 +13,18 @@ _MARGIN = 1 - 1e-12
 
 
 class Actuation:
-    """Adds the feedback kappa (Appendix A.3) and keeps bounds and rate limits exactly."""
+    """Keeps bounds and rate limits exactly."""
 
     def __init__(self, problem: Problem, design: Design) -> None:
-        self._gain = design.K
-        self._set = problem.input_set if design.K is None else problem.actuator_set
+        has_feedback = design.K is not None or design.following is not None
+        self.inputs = problem.actuator_set if has_feedback else problem.input_set
+        """The bounds of the applied input. Feedback may use all that the actuators give."""
         self._step = problem.input_step
-        self._centre = _centre(self._set, problem.input_scale) if len(self._set.h) else None
-
-    def wanted(self, u_bar: Vector, x: Vector, x_bar: Vector) -> Vector:
-        """The input for which the guarantee holds."""
-        return u_bar if self._gain is None else u_bar + self._gain.dot(x - x_bar)
+        self._centre = _centre(self.inputs, problem.input_scale) if len(self.inputs.h) else None
 
     def limit(self, u: Vector, previous: Vector | None = None) -> Vector:
         """A new array near `u` that keeps the bounds, and the rate limits after `previous`."""
-        region = self._set
+        region = self.inputs
         u = np.minimum(np.maximum(u, region.lower), region.upper)
         if self._centre is not None:
             u = self._towards(self._centre, u)
@@ -41,11 +38,11 @@ class Actuation:
         return self.limit(clipped)
 
     def _towards(self, inside: Vector, u: Vector) -> Vector:
-        H, h = self._set.H, self._set.h
+        H, h = self.inputs.H, self.inputs.h
         if np.all(H @ u <= h):
             return u
         share = _MARGIN / np.max(H @ (u - inside) / np.maximum(h - H @ inside, 1e-300))
-        return np.clip(inside + share * (u - inside), self._set.lower, self._set.upper)
+        return np.clip(inside + share * (u - inside), self.inputs.lower, self.inputs.upper)
 
 
 def _centre(region: Polytope, scale: Vector) -> Vector:

@@ -1,4 +1,4 @@
-"""One step of the controller: check the state, solve, verify, fall back."""
+"""One step of the controller: check the state, shift the plan, solve, add feedback, limit."""
 
 from __future__ import annotations
 
@@ -13,26 +13,22 @@ from numpy.typing import ArrayLike
 from softmpc_ros.controller.actuation import Actuation
 from softmpc_ros.controller.angles import Angles
 from softmpc_ros.controller.checks import checked_vector
-from softmpc_ros.controller.planner import Planner
+from softmpc_ros.controller.offset import filtered
+from softmpc_ros.controller.planning import Planning
+from softmpc_ros.controller.references import Forecasts, Path, Reference, Trajectory
+from softmpc_ros.controller.stalls import Stalls
+from softmpc_ros.controller.target import Target
 from softmpc_ros.design import design
 from softmpc_ros.errors import SoftMpcError, StateError
-from softmpc_ros.formulations import formulate
-from softmpc_ros.formulations.program import FEASIBILITY_TOLERANCE
 from softmpc_ros.problem import Problem, load_problem
 from softmpc_ros.problem.arrays import Vector
-from softmpc_ros.step import Move, Plan, Status, Step
+from softmpc_ros.step import Move, Status, Step
 
 _FAR = 1e8
 """A state more than this many scales away is solved for at this distance, in its direction."""
 
 _SOLVING_SHARE = 0.9
 """The back ends' share of the deadline. The rest is for the verification."""
-
-_LARGEST_SURPRISE = 0.1
-"""The most, in state scales, that one prediction error counts towards the offset's estimate."""
-
-_OUTLIER = 1e3
-"""A prediction error of this many state scales, or NaN, says nothing about the offset."""
 
 
 class Controller:
@@ -46,62 +42,74 @@ class Controller:
     ) -> None:
         self.problem = problem = problem if isinstance(problem, Problem) else load_problem(problem)
         self.design = design(problem, progress)
-        self._formulation = formulate(problem, self.design)
-        self._planner = Planner(self._formulation)
+        model, indices, tracking = problem.model, self.design.objective.indices, problem.tracking
+        self._angles = Angles(problem, indices) if model.angles or model.quaternions else None
+        self._target = Target(problem, self.design, self._angles)
+        self._forecasts = Forecasts(problem)
         self._actuation = Actuation(problem, self.design)
-        self.backend_name, self.backend_note = self._planner.name, self._planner.note
+        self._planning = Planning(problem, self.design, self._target, self._actuation.inputs)
+        planner = self._planning.scheme.planner
+        self.backend_name, self.backend_note = planner.name, planner.note
         self.deadline = problem.solver.deadline
         self.refused = 0
         """How many states were refused."""
         self.safe_input = self._actuation.limit(problem.u_op)
         """The operating point's input, within the bounds."""
-        self.offset = np.zeros(problem.model.nx)
+        self.offset = np.zeros(model.nx)
         """The estimated constant disturbance per sample. Zero unless tracking is offset-free."""
 
-        self._target = None if problem.tracking is None else problem.tracking.target
-        self._new_target = False
-        self._angles = Angles(problem) if problem.model.angles else None
+        self._offset_free = tracking is not None and tracking.offset_free
+        self._stalls = Stalls(self._target.scale, self.design.end.stages)
         self._near = _FAR * float(problem.state_scale.min()) - hypot(*self.design.x_rest)
         self._applied = self.safe_input
-        self._z: Vector | None = None
         self._last: Move | None = None
         self._in_step = False
         """Whether the last input is the one that the plan believes was applied."""
+        if tracking is not None and tracking.trajectory is not None:
+            self.set_trajectory(*tracking.trajectory)
+        elif tracking is not None and tracking.path is not None:
+            self.set_path(tracking.path)
 
-    def step(self, x: ArrayLike, *, solve: bool = True) -> Step:
+    def step(self, x: ArrayLike, *, solve: bool = True, offset: ArrayLike | None = None) -> Step:
         """The input for the state `x`. With `solve=False`, that of the shifted plan.
 
-        A state that is not finite or has the wrong length raises `StateError` and changes nothing.
+        `offset` replaces the controller's own estimate of the constant disturbance. A state that
+        is not finite or has the wrong length raises `StateError` and changes nothing.
         """
-        began = perf_counter()
-        try:
-            state, length = checked_vector(x, "state", self.problem.model.states)
-        except StateError:
-            self.refused += 1
-            raise
-        formulation = self._formulation
+        began, planning = perf_counter(), self._planning
+        state, length = self._checked(x)
+        if offset is not None:
+            offset, _ = checked_vector(offset, "offset", self.problem.model.states)
+        stop = began + self._time_to_solve
         with np.errstate(all="ignore"):
-            z, state = self._candidate(state)
+            if self._angles is not None:
+                state = self._angles.state(state, *planning.expected())
             solved_for = state if length < self._near else self._pull_in(state)
-            z[formulation.measured_at] = solved_for
-            formulation.complete(z)
-            if solve:
-                plan = self._plan(z, began + self._time_to_solve)
-            else:
-                plan = Plan(z, self._planner.evaluator.cost(z), reason="no solve was asked for")
-            z = self._z = plan.z
-            x_bar = z[formulation.x_bar_at]
-            wanted = self._actuation.wanted(z[formulation.u_bar_at], solved_for, x_bar)
-            self._applied = self._actuation.limit(wanted, self._applied)
-            slack = hypot(*(state - x_bar).tolist())
+            if self._offset_free:
+                self.offset = self._estimated(state) if offset is None else offset
+            planning.shift(solved_for, self._applied, self.offset, self._forecasts)
+            plan = planning.improve(None if self._in_step else self._applied, solve, stop)
+            wanted, steered = planning.feedback(plan, self._applied, stop)
+            limited = self._actuation.limit(wanted, self._applied)
+            if steered is not None:
+                steered = self._actuation.limit(steered, self._applied)
+            self._applied = limited if steered is None else steered
+
             if solved_for is not state:
-                z[formulation.measured_at] = state
-                formulation.complete(z)
-                plan.cost = self._planner.evaluator.cost(z)
-            if plan.status is Status.INFEASIBLE:
-                slack, plan.cost = nan, inf
-        move = Move(plan, wanted, self._applied, solved_for is state)
+                planning.reprice(plan, state)
+            if self._stalls.due():
+                present = self._target.present(state, self._applied, planning.signals)
+                self._stalls.look(present, self._target.aim)
+            formulation = planning.scheme.formulation
+            slack = hypot(*(state - plan.z[formulation.x_bar_at]).tolist())
+        if plan.status is Status.INFEASIBLE:
+            slack, plan.cost = nan, inf
+        exact, measured = solved_for is state, plan.z[formulation.measured_at]
+        move = Move(plan, wanted, self._applied, exact, limited, planning.signals, measured)
         step = Step(formulation, move, self._last, state, slack)
+        step.stalled, step.steered = self._stalls.stalled, steered is not None
+        if self.problem.tracking is not None:
+            step.reference = self._target.wanted.copy()
         self._last, self._in_step = move, True
         step.solve_time = perf_counter() - began
         return step
@@ -116,14 +124,26 @@ class Controller:
         if seconds is not None:
             if not seconds >= 0:
                 raise SoftMpcError(f"The deadline must be seconds or None, not {seconds}.")
-            self._planner.expect_deadline()
+            self._planning.expect_deadline()
         self._deadline = seconds
         self._time_to_solve = inf if seconds is None else _SOLVING_SHARE * seconds
 
     @property
     def target(self) -> Vector | None:
-        """The tracked outputs' target; None for regulation."""
-        return None if self._target is None else self._target.copy()
+        """The tracked outputs' target, or where their reference ends; None for regulation."""
+        if self.problem.tracking is None:
+            return None
+        return self._target.point.copy() if self.reference is None else self.reference.goal
+
+    @property
+    def reference(self) -> Reference | None:
+        """The trajectory or the path in force."""
+        return self._target.reference
+
+    @property
+    def signals(self) -> Vector:
+        """The signals' values for the next step."""
+        return self._forecasts.values
 
     def set_target(self, y: ArrayLike) -> None:
         """Track `y` from the next step on, or the nearest steady state that the bounds allow."""
@@ -134,10 +154,28 @@ class Controller:
                 "Add a `tracking` section with `outputs` and `target`."
             )
         target, _ = checked_vector(y, "target", tracking.outputs)
-        if (target != self._target).any():
-            self._target, self._new_target = target, True
-            if self._last is not None:
-                self._last = replace(self._last, bound_applies=False)
+        if self._angles is not None:
+            self._angles.check_target(target)
+        if self._target.set(target):
+            self._stalls.reset()
+
+    def set_trajectory(self, times: ArrayLike, values: ArrayLike) -> None:
+        """Follow a row of the tracked outputs at each time, in seconds from the next step.
+
+        Between rows it is linear, and the last row holds.
+        """
+        self._follow(Trajectory(self.problem, times, values))
+
+    def set_path(self, points: ArrayLike, speed: float | None = None) -> None:
+        """Follow rows of the tracked outputs in order, at `speed` or else at `tracking.speed`."""
+        tracking = self.problem.tracking
+        if speed is None and tracking is not None and (speed := tracking.speed) is None:
+            raise StateError("The path needs a speed. Give one, or set tracking.speed.")
+        self._follow(Path(self.problem, points, speed or 0.0, self.reference))
+
+    def set_signal(self, name: str, values: ArrayLike, times: ArrayLike | None = None) -> None:
+        """Give a signal a value, or a forecast with times in seconds from the next step."""
+        self._forecasts.set(name, values, times)
 
     def note_applied(self, u: ArrayLike) -> None:
         """Say that the actuators have been holding `u`, such as the safe input."""
@@ -152,56 +190,56 @@ class Controller:
             self._last = replace(last, applied=self._applied, bound_applies=False)
 
     def reset(self) -> None:
-        """Forget the plan and the offset. The target and the last applied input stay."""
-        self._z = self._last = None
-        self._in_step = False
+        """Forget the plan and the offset. The target, the signals and the last input stay."""
+        self._last, self._in_step = None, False
         self.offset = np.zeros_like(self.offset)
-        self._planner.reset()
+        self._planning.reset()
+        self._stalls.reset()
 
     def take_over(self, previous: Controller) -> None:
-        """Continue from another controller of the same plant: its input, offset and plan."""
+        """Continue from another controller of the same plant.
+
+        Its input, offset and plan carry over, and so do its trajectory or path and its signals.
+        """
         self.note_applied(previous._applied)
         self.refused = previous.refused
-        if self._formulation.estimate is not None:
+        if self._offset_free:
             self.offset = previous.offset
-        if previous._z is not None and previous._z.shape == self._formulation.program.origin.shape:
-            _, violation = self._planner.evaluator.measure(previous._z)
-            if violation <= FEASIBILITY_TOLERANCE:
-                self._z, self._in_step, self._new_target = previous._z, previous._in_step, True
+        if previous._forecasts.names == self._forecasts.names:
+            self._forecasts = previous._forecasts
+        mine, theirs = self.problem.tracking, previous.problem.tracking
+        if mine is not None and theirs is not None and mine.outputs == theirs.outputs:
+            if previous.reference is not None:
+                self._follow(previous.reference)
+            elif not previous._target.holding and (self._target.holding or self.reference):
+                self._target.set(previous._target.point)
+        self._in_step = self._planning.take_over(previous._planning) and previous._in_step
 
     def close(self) -> None:
-        self._planner.close()
+        self._planning.close()
 
-    def _candidate(self, x: Vector) -> tuple[Vector, Vector]:
-        """The shifted plan, or rest if there is none, and `x` with its angles unwrapped."""
-        formulation, first = self._formulation, self._z is None
-        z = formulation.program.origin.copy() if self._z is None else formulation.shift(self._z)
-        if self._angles is not None:
-            x = self._angles.state(x, z[formulation.x_bar_at], first)
-        if formulation.target is not None:
-            assert self._target is not None
-            at, new = formulation.target.at, first or self._new_target
-            if new:
-                z[at], self._new_target = self._target, False
+    def _checked(self, x: ArrayLike) -> tuple[Vector, float]:
+        try:
+            state, length = checked_vector(x, "state", self.problem.model.states)
             if self._angles is not None:
-                z[at] = self._angles.target(z[at], x, new)
-        if formulation.estimate is not None:
-            self._estimate_offset(x)
-            z[formulation.estimate.at] = self.offset
-        return z, x
+                self._angles.check(state)
+        except StateError:
+            self.refused += 1
+            raise
+        return state, length
 
-    def _estimate_offset(self, x: Vector) -> None:
-        """Filter the prediction error. It never sees the target, so it cannot wind up."""
-        problem, last = self.problem, self._last
-        assert problem.tracking is not None
+    def _follow(self, reference: Reference) -> None:
+        self._planning.expect_references()
+        if self.reference is None or (self.reference.goal != reference.goal).any():
+            self._stalls.reset()
+        self._target.follow(reference)
+
+    def _estimated(self, x: Vector) -> Vector:
+        last = self._last
         if last is None:
-            return
-        predicted = problem.model.step(last.plan.z[self._formulation.measured_at], last.applied)
-        surprise = (x - predicted - self.offset) / problem.state_scale
-        size = np.abs(surprise).max()
-        if size < _OUTLIER:
-            share = problem.tracking.offset_gain / max(size / _LARGEST_SURPRISE, 1.0)
-            self.offset = self.offset + share * surprise * problem.state_scale
+            return self.offset
+        error = x - self.problem.model.step(last.state, last.applied, last.signals)
+        return filtered(self.problem, self.offset, error)
 
     def _pull_in(self, x: Vector) -> Vector:
         """Solvers lose the constraints to rounding long before the numbers overflow."""
@@ -210,20 +248,3 @@ class Controller:
         direction = (x - rest) / largest
         reach = _FAR / np.abs(direction / scale).max()
         return rest + reach * direction if reach < largest else x
-
-    def _plan(self, candidate: Vector, stop: float) -> Plan:
-        formulation, planner = self._formulation, self._planner
-        feasible = formulation.always_feasible
-        if formulation.previous_input is not None and not (self._in_step and feasible):
-            # Start from the input that was really applied. If no plan can, the candidate is still
-            # feasible after its own last input, and the actuation bridges the gap.
-            start = candidate.copy()
-            start[formulation.previous_input.at] = self._applied
-            plan = planner.improve(start, False, stop)
-            if plan.cost == inf and feasible and not plan.deadline_missed:
-                plan = planner.improve(candidate, True, stop)
-        else:
-            plan = planner.improve(candidate, feasible, stop)
-        if plan.cost == inf:
-            plan.z, plan.cost = candidate, planner.evaluator.cost(candidate)
-        return plan

@@ -1,6 +1,14 @@
 """Offline mathematics: Lyapunov functions, terminal sets, tubes and checks of the assumptions."""
 
-from softmpc_ros.design.pipeline import design
-from softmpc_ros.design.result import Design, Terminal
+from softmpc_ros.design.pipeline import design, expects_references, for_references
+from softmpc_ros.design.result import Design, End, Objective, Terminal
 
-__all__ = ["Design", "Terminal", "design"]
+__all__ = [
+    "Design",
+    "End",
+    "Objective",
+    "Terminal",
+    "design",
+    "expects_references",
+    "for_references",
+]

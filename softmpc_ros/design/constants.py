@@ -45,7 +45,7 @@ def constants(problem: Problem, design: Design) -> dict[str, float]:
     if design.K is not None:
         values["c_kappa"] = c_kappa = float(np.linalg.norm(design.K, 2))
     marginal = design.plant_class == "marginal" and design.K is None
-    if rho >= 1 or marginal or design.evidence.failure:
+    if rho >= 1 or marginal or design.evidence.failure or design.objective.direct:
         return values
     c3, c4 = (1 - rho) * c1, c2 / (1 - rho)
     values |= {"c_delta_3": c3, "c_delta_4": c4}
@@ -74,6 +74,8 @@ def bounding_box(polytope: Polytope) -> Matrix:
 def _nominal_decay(problem: Problem, design: Design) -> tuple[float, float] | None:
     """``V_bar`` and ``1 - rho_nom`` of Theorem 2's proof, for regulation on compact sets."""
     terminal = design.terminal
+    if design.end.kind != "terminal_set" or design.end.stages != problem.horizon:
+        return None
     if terminal is None or terminal.equality or len(terminal.cost) != problem.model.nx:
         return None
     x = np.abs(bounding_box(design.state_set) - problem.x_op).max(axis=0)

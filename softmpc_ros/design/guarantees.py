@@ -45,9 +45,11 @@ def assumptions(problem: Problem, design: Design) -> list[Finding]:
 def theorems(problem: Problem, design: Design, found: list[Finding]) -> list[Finding]:
     """What follows. Each statement is as certain as the weakest assumption under it."""
     kind = problem.formulation.type
-    condition = ""
-    if any(item.name == _UNCLIPPED and item.verdict == "not met" for item in found):
-        condition = ", while the input is not clipped"
+    clips = any(item.name == _UNCLIPPED and item.verdict == "not met" for item in found)
+    excepted = ["clipped"] * clips + ["steered"] * (design.steering is not None)
+    condition = f", while the input is not {' or '.join(excepted)}" if excepted else ""
+    if design.objective.pull is not None:
+        condition += ", near the target"
     found = [item for item in found if item.name != _UNCLIPPED]
     verdict = min((item.verdict for item in found), key=_WEAKEST_FIRST.index)
 
@@ -58,7 +60,7 @@ def theorems(problem: Problem, design: Design, found: list[Finding]) -> list[Fin
     if kind in BASELINES:
         return [finding("Lemma 1", "stable without disturbances, from a feasible state")]
     always = Finding("Feasibility", "proved", "a plan exists for every measured state")
-    if design.plant_class == "marginal" and design.K is None:
+    if design.plant_class == "marginal" and design.K is None and design.following is None:
         return [always, finding("Theorem 5", "semi-globally stable without disturbances")]
     if kind == "robust":
         statement = "constraints hold for disturbances inside the tube's bound; stable beyond it"
@@ -109,11 +111,21 @@ def _interior(plant: Scaled) -> Finding:
 def _terminal(plant: Scaled, design: Design) -> Finding:
     problem, terminal = plant.problem, design.terminal
     name = f"{9 if problem.formulation.type == 'robust' else 2}: terminal ingredients"
-    if terminal is None:
+    if design.end.kind == "free":
+        return Finding(name, "not met", "a plan may end anywhere")
+    if design.objective.direct:
+        return Finding(
+            name, "not met", "stage costs count from the target, not from the plan's end"
+        )
+    if design.end.kind == "motion":
+        return Finding(name, "not met", "V_slack falls, but the plan's end is no steady state")
+    if problem.model.signals:
+        return Finding(name, "not met", "the model changes with its signals")
+    if terminal is None or design.end.kind == "rest":
         feedback = Feedback(plant)
         if not feedback.stabilisable:
             return Finding(name, "not met", f"no input reaches a mode of {feedback.unreachable()}")
-        if not _steerable(plant):
+        if not _steerable(plant, design.end.stages):
             return Finding(name, "not met", "the horizon is too short to reach a steady state")
         return Finding(name, "proved", "the plan ends at an artificial steady state")
     if terminal.equality:
@@ -126,8 +138,8 @@ def _terminal(plant: Scaled, design: Design) -> Finding:
     return Finding(name, "proved", f"LQR cost and {size} invariant set, {len(terminal.h)} rows")
 
 
-def _steerable(plant: Scaled) -> bool:
-    """Whether the horizon's inputs move the linearisation in every direction that any can."""
+def _steerable(plant: Scaled, stages: int) -> bool:
+    """Whether a plan's inputs move the linearisation in every direction that any can."""
 
     def rank(steps: int) -> int:
         basis = plant.B[:, :0]
@@ -137,11 +149,13 @@ def _steerable(plant: Scaled) -> bool:
             basis = left[:, singular > 1e-11 * singular[0]]
         return int(basis.shape[1])
 
-    return plant.problem.horizon >= plant.nx or rank(plant.problem.horizon) == rank(plant.nx)
+    return stages >= plant.nx or rank(stages) == rank(plant.nx)
 
 
 def _compact(plant: Scaled, design: Design) -> Finding:
     name, terminal = "1, 2: compact feasible set", design.terminal
+    if design.end.kind != "terminal_set":
+        terminal = None
     if not np.isfinite(bounding_box(design.input_set)).all():
         return Finding(name, "not met", "an input is unbounded")
     if np.isfinite(bounding_box(design.state_set)).all():
@@ -167,7 +181,7 @@ def _contraction(problem: Problem, design: Design) -> Finding:
         name = f"5: errors shrink over M = {design.M} steps"
     elif design.K is not None:
         name = "7, 8: V_delta contracts under kappa"
-    elif design.plant_class == "marginal":
+    elif design.plant_class == "marginal" and design.following is None:
         name = "6: V_delta does not grow"
     else:
         name = "3, 4: V_delta contracts"

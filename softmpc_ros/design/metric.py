@@ -15,6 +15,7 @@ from softmpc_ros.design.result import Evidence, PlantClass
 from softmpc_ros.design.sampling import Region, Sampler, Worst, domain_of
 from softmpc_ros.design.scaled import Scaled
 from softmpc_ros.errors import DesignError
+from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Matrix
 
 Pair = tuple[Matrix, Matrix | None]
@@ -57,6 +58,13 @@ def _nonholonomic(plant: Scaled, feedback: Feedback) -> bool:
     """Like a wheeled robot, for which a constant gain has the wrong sign once it has turned."""
     drifts = spectral_radius(plant.A) < 1 + 1e-4
     return drifts and not feedback.stabilisable and not plant.problem.model.linear
+
+
+def steers(problem: Problem) -> bool:
+    """Whether the file leaves kappa to the design, which may then make it follow the plan."""
+    formulation = problem.formulation
+    chosen = formulation.K is not None or formulation.feedback is False
+    return formulation.type == "relaxed" and not chosen and not formulation.trades_as_in_paper
 
 
 def covers_bound(plant: Scaled) -> bool:
@@ -183,19 +191,29 @@ class _Search:
                 regions.append(inner)
         for region in regions:
             if found := self._extend(region, P, K, joint=True):
-                return self._checked(found, region)
+                metric = self._checked(found, region)
+                return self._uncertified(found) if metric.warnings and steers(problem) else metric
         if K is None and problem.formulation.feedback == "auto" and self.feedback.stabilisable:
             # Stable at rest but not throughout, like a hanging pendulum: kappa may make up for it.
             found = self._extend(domain_of(plant, True), *self.feedback.best(), joint=True)
             if found:
                 where = self.sampler.worst(regions[0], P, None).describe(plant)
                 note = fell_back(f"no constant metric was found for {regions[0].name}: {where}")
-                return self._checked(found, notes=(note,))
+                return self._checked(found, notes=() if steers(problem) else (note,))
+        if steers(problem):
+            return self._uncertified((P, K))
         for factor in (0.5, 0.2, 0.05):
             region = regions[-1].shrunk(factor)
             if found := self._extend(region, P, K, joint=False):
                 return self._checked(found, region)
         return self._checked((P, K))
+
+    def _uncertified(self, best: Pair) -> Metric:
+        """Kappa will follow the plan, so V_delta need only say which plan is nearest."""
+        checked = self._checked(best)
+        if not checked.evidence.failure:
+            return checked
+        return Metric(np.eye(self.plant.nx), None, max(checked.rho, 1.0), checked.evidence)
 
     def _extend(self, region: Region, P: Matrix, K: Matrix | None, joint: bool) -> Pair | None:
         """A metric for the region: the given one if it serves, else one from an SDP."""

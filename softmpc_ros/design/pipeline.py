@@ -3,25 +3,34 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
 from softmpc_ros.design import weights
+from softmpc_ros.design.cautions import cautions
 from softmpc_ros.design.classify import classify
+from softmpc_ros.design.controllability import targets_are_speeds
+from softmpc_ros.design.ending import BASELINES, Ending, as_in_paper, no_terminal_set
 from softmpc_ros.design.feedback import Feedback
 from softmpc_ros.design.implicit import design_implicit
 from softmpc_ros.design.metric import Metric, covers_bound, design_metric, local_metric
 from softmpc_ros.design.result import Design, Evidence, PlantClass
 from softmpc_ros.design.scaled import Scaled
 from softmpc_ros.design.steady import steady_state
+from softmpc_ros.design.steering import design_following, design_steering
+from softmpc_ros.design.structure import Structure
 from softmpc_ros.design.terminal import TerminalDesign
 from softmpc_ros.design.tube import Tube, design_tube, narrowest
 from softmpc_ros.errors import DesignError
 from softmpc_ros.problem import Problem
+from softmpc_ros.problem.arrays import Mask
+
+__all__ = ["BASELINES", "design", "expects_references", "for_references"]
 
 Progress = Callable[[str, float], None]
-BASELINES = ("nominal", "soft_p", "soft_t", "soft_g")
 
 
 def design(problem: Problem, progress: Progress | None = None) -> Design:
@@ -31,10 +40,36 @@ def design(problem: Problem, progress: Progress | None = None) -> Design:
     depends on the problem alone. Raises DesignError where no such controller exists; a guarantee
     that merely cannot be certified is reported in ``Design.warnings``.
     """
+    with _guarded():
+        return _design(problem, progress or (lambda stage, share: None))
+
+
+def expects_references(problem: Problem) -> bool:
+    """Whether the file names a trajectory, a path, a speed, or a topic that brings one."""
+    tracking, ros = problem.tracking, problem.ros
+    if tracking is None:
+        return False
+    given = tracking.trajectory is not None or tracking.speed is not None
+    return given or bool(getattr(ros, "trajectory", None) or getattr(ros, "path", None))
+
+
+def for_references(problem: Problem, result: Design) -> Design:
+    """The design `result`, with the end and the cost for following a trajectory or a path."""
+    with _guarded():
+        plant = Scaled(problem, result.x_rest, result.u_rest)
+        ending = Ending(plant, result.drifting, moving=True)
+        end, objective = ending.design(None)
+    if end.kind != "free" and result.end.kind != "free":  # So that any plan can be carried over.
+        end = replace(end, stages=max(end.stages, result.end.stages))
+    return replace(result, end=end, objective=objective, as_in_paper=False)
+
+
+@contextmanager
+def _guarded() -> Iterator[None]:
     # Trial loops diverge and models leave their domain on purpose; the results are checked.
     with np.errstate(all="ignore"):
         try:
-            return _design(problem, progress or (lambda stage, share: None))
+            yield
         except np.linalg.LinAlgError as error:
             raise DesignError(
                 f"The design is numerically singular ({error}). Check the model and the weights "
@@ -45,9 +80,9 @@ def design(problem: Problem, progress: Progress | None = None) -> Design:
 def _design(problem: Problem, progress: Progress) -> Design:
     kind = problem.formulation.type
     progress("steady state", 0.0)
-    plant = _at_rest(problem)
+    plant, drifting = _at_rest(problem)
     plant_class = classify(plant.A)
-    _refuse_unsound(problem, plant_class)
+    _refuse_unsound(plant, plant_class)
     feedback = Feedback(plant)
 
     shares = (0.5 - 0.4 * 0.7**done for done in itertools.count())
@@ -69,33 +104,41 @@ def _design(problem: Problem, progress: Progress) -> Design:
         metric = design_metric(plant, plant_class, feedback, local, tick)
     tube = Tube(0.0, problem.state_set, problem.input_set, plant.x_rest, plant.u_rest)
     if kind == "robust":
-        tube = design_tube(plant, metric)
+        tube = design_tube(plant, metric, drifting)
 
     progress("terminal set", 0.5)
-    soft_weight = weights.soft_weights(plant)
+    soft_weight = weights.soft_weights(plant, problem.state_set, plant.dx)
     terminal, terminal_cost, warnings = None, None, list(metric.warnings)
-    if problem.tracking is None:
-        stage = TerminalDesign(plant, tube.states, tube.inputs)
+    stage = TerminalDesign(plant, tube.states, tube.inputs)
+    if not no_terminal_set(plant):
         terminal = stage.run(
-            feedback, soft_weight, lambda share: progress("terminal set", (1 + share) / 2)
+            feedback, soft_weight, lambda share: progress("terminal set", 0.5 + 0.4 * share)
         )
-        warnings += stage.warnings
         if not terminal.equality:
             terminal_cost = plant.weight_in(terminal.cost[: plant.nx, : plant.nx])
+
+    progress("end of the plan", 0.9)
+    ending = Ending(plant, drifting, moving=False)
+    end, objective = ending.design(terminal)
+    if end.kind == "terminal_set":
+        warnings += stage.warnings
     lam = problem.formulation.lam
     if lam is None:
         penalty = implicit.near_rest(plant) if implicit else metric.P
-        lam = weights.default_lambda(weights.curvature(plant, terminal_cost), penalty)
-    progress("terminal set", 1.0)
+        if end.kind == "terminal_set" or as_in_paper(problem):
+            lam = weights.default_lambda(weights.curvature(plant, terminal_cost), penalty)
+        else:
+            lam = weights.outbidding_lambda(ending.regulator, objective, penalty)
 
     P = plant.weight_out(metric.P)
     explicit = kind not in BASELINES and (implicit is None or problem.model.linear)
-    return Design(
+    result = Design(
         plant_class=plant_class,
         P=P if explicit else None,
         K=None if metric.K is None else plant.gain_out(metric.K),
         lam=lam,
         soft_weight=soft_weight,
+        soft_output_weight=weights.soft_weights(plant, problem.output_set, problem.output_scale),
         M=implicit.M if implicit else None,
         W=plant.weight_out(implicit.W) if implicit else None,
         rho=metric.rho,
@@ -107,29 +150,57 @@ def _design(problem: Problem, progress: Progress) -> Design:
         x_rest=tube.x_rest,
         u_rest=tube.u_rest,
         stabiliser=None if plant_class == "stable" else plant.gain_out(feedback.gain),
-        warnings=tuple(warnings),
+        warnings=(),
+        end=end,
+        objective=objective,
+        drifting=drifting,
+        as_in_paper=as_in_paper(problem),
         evidence=metric.evidence,
+        following=design_following(plant, metric, ending.regulator),
+        steering=design_steering(plant, metric, ending.regulator, end.stages),
     )
+    warnings += cautions(plant, result, ending)
+    progress("end of the plan", 1.0)
+    return replace(result, warnings=tuple(warnings))
 
 
-def _at_rest(problem: Problem) -> Scaled:
+def _at_rest(problem: Problem) -> tuple[Scaled, Mask]:
+    """The plant where it holds its target, and the states that go on changing there."""
+    resting = np.zeros(problem.model.nx, dtype=bool)
     if problem.tracking is None:
-        return Scaled(problem, problem.x_op, problem.u_op)
-    rest = steady_state(problem, problem.state_set, problem.input_set)
+        return Scaled(problem, problem.x_op, problem.u_op), resting
+    sets, drifting = (problem.state_set, problem.input_set), Structure(problem).bystanders()
+    may_move = not as_in_paper(problem) and problem.formulation.end not in ("rest", "terminal_set")
+    if may_move and drifting.any() and (motion := steady_state(problem, *sets, drifting)):
+        plant = Scaled(problem, *motion)
+        rates = np.abs(problem.model.step(*motion) - plant.x_rest) / plant.dx
+        if targets_are_speeds(plant, drifting) or rates.max() > 1e-6:
+            return plant, drifting
+    rest = steady_state(problem, *sets, resting)
     if rest is None:
+        remedy = "give one as operating_point"
+        if drifting.any() and not may_move:
+            remedy = "set formulation.end to auto, so that a plan may end in motion"
         raise DesignError(
             "No steady state was found inside the constraints, and every tracking plan ends at "
-            "one. Check the model and the bounds, or give one as operating_point."
+            f"one. Check the model and the bounds, or {remedy}."
         )
-    return Scaled(problem, *rest)
+    return Scaled(problem, *rest), resting
 
 
-def _refuse_unsound(problem: Problem, plant_class: PlantClass) -> None:
+def _refuse_unsound(plant: Scaled, plant_class: PlantClass) -> None:
+    problem = plant.problem
     kind = problem.formulation.type
     if kind not in ("soft_t", "soft_g"):
         return
-    if not problem.model.linear or problem.tracking is not None:
-        reason = "a nonlinear model" if not problem.model.linear else "tracking"
+    reasons = {
+        "a nonlinear model": not problem.model.linear,
+        "tracking": problem.tracking is not None,
+        "signals or bounded outputs": problem.model.signals or len(problem.output_set.rows()[1]),
+        "this end": no_terminal_set(plant)
+        or not (as_in_paper(problem) or problem.formulation.end == "terminal_set"),
+    }
+    for reason in filter(reasons.get, reasons):
         raise DesignError(
             f"formulation.type {kind} is not defined for {reason}: its terminal ingredients bound "
             "all future violations of a linear plant around a fixed operating point. Use soft_p."

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
 from softmpc_ros.problem import Polytope
-from softmpc_ros.problem.arrays import Matrix, Vector
+from softmpc_ros.problem.arrays import Mask, Matrix, Vector
 
 PlantClass = Literal["stable", "marginal", "unstable"]
+EndKind = Literal["terminal_set", "rest", "motion", "free"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,84 @@ class Terminal:
     """For soft_t, the largest ``H_i (x - x_op)`` over the set, for each state constraint row."""
     maximal: bool = False
     """Whether the polytope is the maximal invariant set of the terminal law."""
+
+
+@dataclass(frozen=True)
+class Cap:
+    """A speed that stays below its bound, because every plan must stop."""
+
+    name: str
+    value: float
+    bound: float
+    stages: int | None
+    """About how many stages would reach the bound."""
+
+    @property
+    def matters(self) -> bool:
+        """Whether the bound is meant, and does not stand for none."""
+        return abs(self.bound) < 50 * abs(self.value)
+
+
+@dataclass(frozen=True, eq=False)
+class End:
+    """Where a plan ends, and after how many stages: the horizon and the tail."""
+
+    kind: EndKind
+    stages: int
+    reason: str
+    drifting: Mask
+    """The states that may go on changing there."""
+    gain: Matrix | None = None
+    """The LQR that continues a free plan, on the last state and input less their steady values."""
+    caps: tuple[Cap, ...] = ()
+    wheeled: bool = False
+    """Whether the plant cannot move sideways at rest, which makes rest a stationary point."""
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """The cost of a plan. Weights are on states, inputs and outputs (`Model.quantities`).
+
+    A stage is measured from the plan's own steady state, as in the paper. If `direct`, the
+    quantities that have a target are measured from that instead, as in ordinary MPC.
+    """
+
+    indices: tuple[int, ...]
+    """The quantities that have a target; none with a terminal set."""
+    stage: Matrix
+    weighted: int
+    """The stages that have this weight. Later ones only lead to the end."""
+    steady: Matrix | None = None
+    """The weight on the distance from the steady state to the target."""
+    direct: bool = False
+    moving: bool = False
+    """Whether each weighted stage has a target of its own."""
+    last: Matrix | None = None
+    """If `direct`, the weight on the state after the weighted stages."""
+    spare_inputs: Matrix | None = None
+    """The weight on steady inputs that would otherwise be arbitrary."""
+    pull: Vector | None = None
+    """A target that is further than this is replaced by a nearer one on the way to it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Following:
+    """The weights with which kappa follows the plan, where no constant gain is certified."""
+
+    states: Matrix
+    inputs: Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Steering:
+    """The weights of the second problem, which steers the true state onto the plan."""
+
+    inputs: Matrix
+    """On the distance from the constant gain's input, or from the plan's."""
+    violation: float
+    """On a squared violation, in scales."""
+    last: Matrix
+    """On the last state's distance from the plan. Without it, a pole would be left to fall."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +153,7 @@ class Design:
     input_set: Polytope
     """What the plan obeys: the problem's sets, less the tube."""
     terminal: Terminal | None
-    """None with tracking, where the plan ends at an artificial steady state."""
+    """For regulation. Plans end in it if `end.kind` is terminal_set."""
     x_rest: Vector
     u_rest: Vector
     """A steady state in the plan's sets: the operating point, or the closest to the target."""
@@ -82,3 +161,14 @@ class Design:
     """A gain that stabilises the linearisation at rest, unless that is stable already."""
     warnings: tuple[str, ...]
     evidence: Evidence = Evidence()
+    _: KW_ONLY
+    soft_output_weight: Vector
+    """As ``soft_weight``, for ``problem.output_set.rows()``."""
+    end: End
+    objective: Objective
+    drifting: Mask
+    """The states that go on changing, from ``x_rest``, while the plant holds its target."""
+    as_in_paper: bool
+    """Whether the plan ends as the paper's does, with no tail and no bound on the target's pull."""
+    following: Following | None = None
+    steering: Steering | None = None

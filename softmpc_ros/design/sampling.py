@@ -30,7 +30,11 @@ class Region:
         rest, scale = np.hstack([plant.x_rest, plant.u_rest]), np.hstack([plant.dx, plant.du])
         extent = np.ones(len(rest))
         angles = list(problem.model.angles)
+        if not problem.formulation.trades_as_in_paper:
+            angles = np.flatnonzero(plant.structure.periodic).tolist()
         extent[angles] = np.pi / scale[angles]
+        for quaternion in map(list, problem.model.quaternions):
+            extent[quaternion] = 1 / scale[quaternion]
 
         def side(which: str, sign: float) -> Vector:
             value = sign * extent

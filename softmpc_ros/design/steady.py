@@ -1,4 +1,4 @@
-"""The admissible steady state closest to a tracking target."""
+"""The admissible steady state, or steady motion, closest to a tracking target."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ import numpy as np
 
 from softmpc_ros.design.linalg import largest
 from softmpc_ros.problem import Polytope, Problem
-from softmpc_ros.problem.arrays import Vector
+from softmpc_ros.problem.arrays import Mask, Vector
+from softmpc_ros.problem.operating_point import admissible_point
 
 _STARTS = 6
 _IPOPT = {
@@ -23,46 +24,55 @@ _IPOPT = {
 
 
 def steady_state(
-    problem: Problem, states: Polytope, inputs: Polytope
+    problem: Problem, states: Polytope, inputs: Polytope, drifting: Mask
 ) -> tuple[Vector, Vector] | None:
-    """A steady state in the sets, or None. Ties go to the one nearest the operating point."""
-    tracking, nx = problem.tracking, problem.model.nx
-    assert tracking is not None
+    """A point in the sets at which all but the `drifting` states rest, or None.
+
+    Ties go to the one nearest the operating point.
+    """
+    model, nx = problem.model, problem.model.nx
     scale = np.hstack([problem.state_scale, problem.input_scale])
     lower, upper = np.hstack([states.lower, inputs.lower]), np.hstack([states.upper, inputs.upper])
     if (lower > upper).any():
         return None
-    origin = np.clip(np.hstack([problem.x_op, problem.u_op]), lower, upper)
+    origin = np.hstack([problem.x_op, problem.u_op])
+    if not problem.formulation.trades_as_in_paper:
+        origin = admissible_point(model, origin, states, inputs)
+        named = _named(problem)[: len(origin)]
+        origin = np.where(np.isfinite(named) & np.isinf(upper - lower), named, origin)
+    origin = np.clip(origin, lower, upper)
     lower, upper = (lower - origin) / scale, (upper - origin) / scale
 
     point = casadi.SX.sym("point", len(scale))
     x, u = (origin + scale * point)[:nx], (origin + scale * point)[nx:]
-    drift = (problem.model.function(x, u) - x) / scale[:nx]
+    y = model.output_function(x, u, model.signal_values)
+    drift = (model.function(x, u) - x) / scale[:nx]
+    equal = [drift[int(row)] for row in np.flatnonzero(~drifting)]
+    equal += [casadi.sumsqr(x[list(quaternion)]) - 1 for quaternion in model.quaternions]
     rows = []
-    for polytope, value, size in ((states, x, scale[:nx]), (inputs, u, scale[nx:])):
-        if len(polytope.h):
-            norms = np.linalg.norm(polytope.H * size, axis=1)
-            rows.append((casadi.mtimes(polytope.H, value) - polytope.h) / norms)
-    outputs = tracking.C * scale[:nx]
-    wanted = np.linalg.pinv(outputs) @ (tracking.target - tracking.C @ origin[:nx])
-    weight = outputs.T @ tracking.weight @ outputs
-    weight /= largest(weight) * max(1.0, float(np.abs(wanted).max()))
-    cost = casadi.bilin(weight, point[:nx] - wanted, point[:nx] - wanted)
-    constraints = casadi.vertcat(drift, *rows)
+    for (H, h), value, size in (
+        ((states.H, states.h), x, scale[:nx]),
+        ((inputs.H, inputs.h), u, scale[nx:]),
+        (problem.output_set.rows(), y, problem.output_scale),
+    ):
+        if len(h):
+            rows.append((casadi.mtimes(H, value) - h) / np.linalg.norm(H * size, axis=1))
+    cost, wanted = _distance(problem, casadi.vertcat(x, u, y), origin)
+    constraints = casadi.vertcat(casadi.SX(0, 1), *equal, *rows)
     solver = casadi.nlpsol(
         "steady",
         "ipopt",
         {"x": point, "f": 1e3 * cost + 1e-5 * casadi.sumsqr(point), "g": constraints},
         {"ipopt": _IPOPT, "print_time": False, "show_eval_warnings": False, "calc_lam_p": False},
     )
-    floor = np.where(np.arange(constraints.numel()) < nx, 0.0, -np.inf)
+    floor = np.where(np.arange(constraints.numel()) < len(equal), 0.0, -np.inf)
 
     # From the target first, then from the middle of the sets and from seeded points around it.
     low, high = np.where(np.isfinite(lower), lower, -1), np.where(np.isfinite(upper), upper, 1)
     shares = np.random.default_rng(0).random((_STARTS, len(scale)))
     shares[:2] = 0.5
     starts = low + shares * (high - low)
-    starts[0, :nx] = np.where(outputs.any(axis=0), wanted, starts[0, :nx])
+    starts[0] = np.where(np.isnan(wanted), starts[0], wanted)
     evaluate = casadi.Function("residual", [point], [constraints])
     # A model may be singular on a bound, as an empty tank is. Then rest has to be further in.
     for margin, start in itertools.product((0.0, 0.05), starts):
@@ -77,6 +87,26 @@ def steady_state(
         if steady and _smooth(problem, states, x_rest, u_rest):
             return x_rest, u_rest
     return None
+
+
+def _named(problem: Problem) -> Vector:
+    """The target among all quantities; NaN for those that it does not name."""
+    assert problem.tracking is not None
+    named = np.full(len(problem.model.quantities), np.nan)
+    named[list(problem.tracking.indices)] = problem.tracking.target
+    return named
+
+
+def _distance(problem: Problem, quantities: casadi.SX, origin: Vector) -> tuple[casadi.SX, Vector]:
+    """A cost of about 1 for missing the target, and the scaled `[x; u]` that it names, or NaN."""
+    tracking = problem.tracking
+    assert tracking is not None
+    at, scale = list(tracking.indices), problem.quantity_scale
+    wanted = (_named(problem)[: len(origin)] - origin) / scale[: len(origin)]
+    weight = tracking.weight * np.outer(scale[at], scale[at])
+    weight /= largest(weight) * float(np.nanmax(np.append(np.abs(wanted), 1.0)))
+    error = (quantities[at] - tracking.target) / scale[at]
+    return casadi.bilin(weight, error, error), wanted
 
 
 def _smooth(problem: Problem, states: Polytope, x: Vector, u: Vector) -> bool:

@@ -48,6 +48,8 @@ class TerminalDesign:
             (Hx @ np.eye(nx, n), np.zeros((len(hx), nu)), hx),
             (np.zeros((len(hu), n)), Hu, hu),
         ]
+        Hy, hy = plant.output_rows()
+        blocks.append((Hy[:, :nx] @ np.eye(nx, n), Hy[:, nx:], hy))
         if self.augmented:
             blocks.append((Hu @ self.last_input, 0 * Hu, hu))
         if plant.step is not None:

@@ -23,7 +23,7 @@ from softmpc_ros.design.scaled import Scaled
 from softmpc_ros.design.steady import steady_state
 from softmpc_ros.errors import DesignError
 from softmpc_ros.problem import Polytope
-from softmpc_ros.problem.arrays import Matrix, Vector
+from softmpc_ros.problem.arrays import Mask, Matrix, Vector
 
 _DEFAULT_SHARE = 0.1
 """Without a radius or a disturbance bound, the tube takes this share of the tightest margin."""
@@ -100,7 +100,7 @@ def narrowest(plant: Scaled, feedback: Feedback, default: Pair) -> Pair:
     return best
 
 
-def design_tube(plant: Scaled, metric: Metric) -> Tube:
+def design_tube(plant: Scaled, metric: Metric, drifting: Mask) -> Tube:
     formulation = plant.problem.formulation
     limit = largest_radius(plant, metric.P, metric.K)
     if formulation.disturbance_bound is not None:
@@ -116,7 +116,7 @@ def design_tube(plant: Scaled, metric: Metric) -> Tube:
     else:
         key, radii = "formulation.radius", [_DEFAULT_SHARE * limit * share for share in (1, 0.1, 0)]
     for radius in radii:
-        if tube := _tightened(plant, metric, radius):
+        if tube := _tightened(plant, metric, radius, drifting):
             return tube
     room = f"the constraints have room for {limit:.3g} at most"
     raise DesignError(
@@ -125,7 +125,7 @@ def design_tube(plant: Scaled, metric: Metric) -> Tube:
     )
 
 
-def _tightened(plant: Scaled, metric: Metric, radius: float) -> Tube | None:
+def _tightened(plant: Scaled, metric: Metric, radius: float, drifting: Mask) -> Tube | None:
     problem = plant.problem
 
     def less(polytope: Polytope, error: Matrix) -> Polytope:
@@ -139,7 +139,7 @@ def _tightened(plant: Scaled, metric: Metric, radius: float) -> Tube | None:
     if metric.K is not None:
         inputs = less(inputs, plant.du[:, None] * metric.K)
     if problem.tracking is not None:
-        rest = steady_state(problem, states, inputs)
+        rest = steady_state(problem, states, inputs, drifting)
         return None if rest is None else Tube(radius, states, inputs, *rest)
     rows = plant.state_rows(states), plant.input_rows(inputs)
     if any((h < -1e-9 * np.linalg.norm(H, axis=1)).any() for H, h in rows):

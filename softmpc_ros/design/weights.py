@@ -5,7 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from softmpc_ros.design.linalg import largest, optimal_gain, power_sum, ratio, symmetric
+from softmpc_ros.design.regulator import Regulator
+from softmpc_ros.design.result import Objective
 from softmpc_ros.design.scaled import Scaled
+from softmpc_ros.problem import Polytope
 from softmpc_ros.problem.arrays import Matrix, Vector
 
 STIFFNESS = 1e4
@@ -14,6 +17,10 @@ STIFFNESS = 1e4
 On the feasible set the relaxation then moves the state by about the inverse of this, which is the
 paper's guideline: virtually indistinguishable from nominal MPC.
 """
+
+
+_STIFFEST = 1e9
+"""The largest designed penalty, in stage weights. Beside more, solvers lose the stage cost."""
 
 
 def curvature(plant: Scaled, terminal_cost: Matrix | None = None) -> Matrix:
@@ -33,7 +40,8 @@ def curvature(plant: Scaled, terminal_cost: Matrix | None = None) -> Matrix:
         if np.isfinite(steep).all() and steep.any():
             V = (V + steep * min(1.0, 10 * largest(V) / largest(steep))) / 2
     if problem.tracking is not None:
-        outputs = problem.tracking.C * plant.dx
+        at = list(problem.tracking.indices)
+        outputs = problem.quantity_scale[at, None] * plant.G[at, : plant.nx]
         V = V + outputs.T @ problem.tracking.weight @ outputs / 10
     return V if largest(V) > 1e-9 * size else size * eye
 
@@ -42,10 +50,31 @@ def default_lambda(hessian: Matrix, P: Matrix) -> float:
     return STIFFNESS * ratio(hessian, P)
 
 
-def soft_weights(plant: Scaled) -> Vector:
-    """One weight for each row of the state constraints."""
-    H, _ = plant.state_rows(plant.problem.state_set)
+def outbidding_lambda(regulator: Regulator, objective: Objective, P: Matrix) -> float:
+    """A lambda that the target's pull cannot outbid, from any distance."""
+    plant, at = regulator.plant, list(objective.indices)
+    scale, states = plant.problem.quantity_scale, plant.G[:, : plant.nx]
+    slopes = scale[:, None] * states
+    weight = objective.weighted * objective.stage + (
+        0 if objective.last is None else objective.last
+    )
+    hessian = slopes.T @ weight @ slopes
+    lqr = (regulator.embedding @ regulator.P @ regulator.embedding.T)[: plant.nx, : plant.nx]
+    if objective.steady is not None and not objective.direct:
+        # A speed moves the steady state that a plan can reach, much as it moves the LQR's cost.
+        pull = slopes[at].T @ objective.steady @ slopes[at]
+        hessian = hessian + pull + lqr * largest(pull) / (largest(lqr) or 1.0)
+    distance = 1.0 if objective.pull is None else float(np.max(objective.pull / scale[at]))
+    lam = default_lambda(
+        max(distance / 4, 1.0) * (hessian + lqr) + plant.size * np.eye(plant.nx), P
+    )
+    return min(lam, _STIFFEST * plant.size / largest(P))
+
+
+def soft_weights(plant: Scaled, region: Polytope, scale: Vector) -> Vector:
+    """One weight for each row of the constraints on states, or on outputs."""
+    H = region.rows()[0] * scale
     given = plant.problem.formulation.soft_weight
-    if given is not None:
-        return np.full(len(H), float(given))
+    if given is not None or not len(H):
+        return np.full(len(H), given, dtype=float)
     return np.asarray(STIFFNESS * largest(curvature(plant)) / (H**2).sum(axis=1))

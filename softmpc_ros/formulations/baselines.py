@@ -25,9 +25,13 @@ class Soft(Nominal):
     and a terminal cost that holds everywhere it is Soft-G; the design supplies either.
     """
 
-    def _constrain_state(self, b: Builder, x: Affine, k: int) -> None:
+    def _constrain_stage(self, b: Builder, x: Affine, y: Affine, k: int) -> None:
         H, h = self.design.state_set.rows()
         b.bound(H @ x - self._violation(b, k), -np.inf, h)
+        H, h = self.problem.output_set.rows()
+        xi = b.variable(np.linalg.norm(H * self.problem.output_scale, axis=1), 0.0, k)
+        b.penalise(xi, np.diag(self.design.soft_output_weight))
+        b.bound(H @ y - xi, -np.inf, h)
 
     def _violation(self, b: Builder, stage: int) -> Affine:
         H, _ = self.design.state_set.rows()
@@ -57,7 +61,7 @@ class SoftTerminal(Soft):
     def _constrain_terminal(self, b: Builder, t: Affine, terminal: Terminal) -> None:
         assert terminal.support is not None
         H, h = self.design.state_set.rows()
-        a = b.variable(np.ones(1), 0.0, self.problem.horizon)
+        a = b.variable(np.ones(1), 0.0, self.stages)
         b.singular = True
         b.bound(a, 0.0, 1.0)
         b.bound(terminal.H @ t - terminal.h[:, None] @ a, -np.inf, 0.0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import casadi as ca
@@ -10,8 +11,8 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from softmpc_ros.formulations.program import SHARED, Indices, Links, Program
-from softmpc_ros.problem import Model, Polytope
-from softmpc_ros.problem.arrays import Matrix, Vector
+from softmpc_ros.problem import Polytope
+from softmpc_ros.problem.arrays import Mask, Matrix, Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +44,21 @@ class Affine:
     def __sub__(self, other: Affine | Vector) -> Affine:
         return self + -other
 
-    def above(self, other: Affine) -> Affine:
-        """`[self; other]`."""
-        identity = np.eye(len(self) + len(other))
-        return identity[:, : len(self)] @ self + identity[:, len(self) :] @ other
+    def __getitem__(self, rows: slice | Sequence[int] | Mask) -> Affine:
+        """Some of its rows. Those of plain entries are plain."""
+        matrix = self.matrix[rows]
+        used = matrix.any(axis=0)
+        return Affine(self.at[used], matrix[:, used])
+
+    def above(self, *others: Affine) -> Affine:
+        """`[self; *others]`."""
+        parts = (self, *others)
+        matrix = np.zeros((sum(map(len, parts)), sum(len(part.at) for part in parts)))
+        row = column = 0
+        for part in parts:
+            matrix[row : row + len(part), column : column + len(part.at)] = part.matrix
+            row, column = row + len(part), column + len(part.at)
+        return Affine(np.concatenate([part.at for part in parts]), matrix)
 
     def value(self, z: Vector) -> Vector:
         return self.matrix.dot(z.take(self.at))
@@ -54,7 +66,7 @@ class Affine:
 
 def root(weight: Matrix) -> Matrix:
     """A matrix `L` with `L' L = weight`, as accurate for small entries as for large ones."""
-    size = np.sqrt(np.diag(weight))
+    size = np.sqrt(np.maximum(np.diag(weight), 0.0))
     if np.count_nonzero(weight) == np.count_nonzero(size):
         return np.diag(size)[size > 0]
     size = np.where(size > 0, size, 1.0)
@@ -66,8 +78,9 @@ def root(weight: Matrix) -> Matrix:
 class Builder:
     """Collects entries, costs and constraints. Parameters are declared first."""
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    def __init__(self, link: ca.Function | None) -> None:
+        """`link` is the one nonlinear function that the program may evaluate."""
+        self._link = link
         self._scale, self._origin, self._stage = [1.0], [1.0], [SHARED]
         self._expected = [1.0]
         self._residuals: list[Affine] = []
@@ -86,7 +99,7 @@ class Builder:
 
     def variable(self, scale: Vector, rest: ArrayLike, stage: int) -> Affine:
         """Free entries with a typical size and a value at rest."""
-        at = np.arange(len(scale)) + len(self._scale)
+        at = np.arange(len(scale), dtype=np.intp) + len(self._scale)
         self._scale.extend(scale)
         self._origin.extend(np.broadcast_to(rest, len(scale)))
         self._stage.extend([stage] * len(scale))
@@ -96,21 +109,16 @@ class Builder:
         """Entries that equal `value`."""
         rest = value.matrix @ [self._origin[entry] for entry in value.at]
         entries = self.variable(scale, rest, stage)
-        self._definitions.append((entries.at, value))
+        self.equate(entries, value)
         return entries
 
-    def successor(self, x: Affine, u: Affine, offset: Affine | None, stage: int) -> Affine:
-        """Entries that equal `f(x, u) + offset`. `x` and `u` are plain entries."""
-        model = self._model
-        scale, rest = np.array([(self._scale[i], self._origin[i]) for i in x.at]).T
-        entries = self.variable(scale, rest, stage)
-        value = Affine.constant(np.zeros(model.nx)) if offset is None else offset
-        if model.A is not None and model.B is not None and model.c is not None:
-            value += model.A @ x + model.B @ u + model.c
-        else:
-            self._links.append((np.concatenate([x.at, u.at]), entries.at))
+    def link(self, arguments: Affine, results: Affine) -> None:
+        """Add the link's value at plain `arguments` to plain `results`, which `equate` defines."""
+        self._links.append((arguments.at, results.at))
+
+    def equate(self, entries: Affine, value: Affine) -> None:
+        """Make new plain entries equal `value`."""
         self._definitions.append((entries.at, value))
-        return entries
 
     def suggest(self, entries: Affine, change: Affine) -> None:
         """Hint that free `entries` should follow `change`."""
@@ -134,8 +142,8 @@ class Builder:
         self._balls.append(entries.at)
 
     def build(self) -> Program:
-        scale = np.array(self._scale)
-        rows = self._stack([value for value, _, _ in self._rows])
+        scale, size = np.array(self._scale), len(self._scale)
+        rows = stacked([value for value, _, _ in self._rows], size)
         lower = np.concatenate([low for _, low, _ in self._rows])
         upper = np.concatenate([high for _, _, high in self._rows])
         constant = rows[:, 0].toarray().ravel()
@@ -150,41 +158,41 @@ class Builder:
             scale=scale,
             origin=np.array(self._origin),
             stage=np.array(self._stage),
-            residuals=self._stack(self._residuals),
+            residuals=stacked(self._residuals, size),
             rows=rows,
             lower=(lower - constant)[kept] / length[kept],
             upper=(upper - constant)[kept] / length[kept],
             defined=np.concatenate([at for at, _ in self._definitions]),
-            definitions=self._place(self._definitions, len(scale)),
+            definitions=_placed(self._definitions, (size, size)),
             links=self._collect_links(),
             balls=tuple(self._balls),
-            feedback=self._place(self._feedback, len(scale)),
+            feedback=_placed(self._feedback, (size, size)),
             singular=self.singular,
         )
 
     def _collect_links(self) -> Links | None:
-        if not self._links:
+        if self._link is None:
             return None
-        nx = self._model.nx
-        point = ca.SX.sym("point", nx + self._model.nu)
-        function = ca.Function("link", [point], [self._model.function(point[:nx], point[nx:])])
         arguments, results = zip(*self._links, strict=True)
-        return Links(function, np.array(arguments), np.array(results))
+        return Links(self._link, np.array(arguments), np.array(results))
 
-    def _stack(self, values: list[Affine]) -> sp.csr_matrix:
-        ends = np.cumsum([len(value) for value in values])
-        placed = [(np.arange(end - len(v), end), v) for v, end in zip(values, ends, strict=True)]
-        return self._place(placed, int(ends[-1]))
 
-    def _place(self, placed: list[tuple[Indices, Affine]], height: int) -> sp.csr_matrix:
-        """The matrix whose rows `at` give `value`, for each pair."""
-        data, rows, columns = [np.zeros(0)], [np.zeros(0, np.intp)], [np.zeros(0, np.intp)]
-        for at, value in placed:
-            i, j = np.nonzero(value.matrix)
-            data.append(value.matrix[i, j])
-            rows.append(at[i])
-            columns.append(value.at[j])
-        entries = (np.concatenate(rows), np.concatenate(columns))
-        matrix = sp.csr_matrix((np.concatenate(data), entries), (height, len(self._scale)))
-        matrix.eliminate_zeros()
-        return matrix
+def stacked(values: list[Affine], size: int) -> sp.csr_matrix:
+    """The matrix that gives the values, one after the other, from a `z` of this size."""
+    ends = np.cumsum([len(value) for value in values])
+    placed = [(np.arange(end - len(v), end), v) for v, end in zip(values, ends, strict=True)]
+    return _placed(placed, (int(ends[-1]), size))
+
+
+def _placed(placed: list[tuple[Indices, Affine]], shape: tuple[int, int]) -> sp.csr_matrix:
+    """The matrix whose rows `at` give `value`, for each pair."""
+    data, rows, columns = [np.zeros(0)], [np.zeros(0, np.intp)], [np.zeros(0, np.intp)]
+    for at, value in placed:
+        i, j = np.nonzero(value.matrix)
+        data.append(value.matrix[i, j])
+        rows.append(at[i])
+        columns.append(value.at[j])
+    entries = (np.concatenate(rows), np.concatenate(columns))
+    matrix = sp.csr_matrix((np.concatenate(data), entries), shape)
+    matrix.eliminate_zeros()
+    return matrix

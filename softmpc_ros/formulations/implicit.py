@@ -8,7 +8,9 @@ from __future__ import annotations
 import numpy as np
 
 from softmpc_ros.formulations.builder import Affine, Builder
+from softmpc_ros.formulations.ends import RestEnd
 from softmpc_ros.formulations.relaxed import Relaxed
+from softmpc_ros.formulations.stages import Stage
 from softmpc_ros.problem.arrays import Matrix, Vector
 
 
@@ -29,12 +31,10 @@ class Implicit(Relaxed):
                 return
 
     def _simulate(self, z: Vector) -> bool:
-        step = self.problem.model.step
-        offset = 0.0 if self.offset is None else self.offset.value(z)
-        for x, law, u, successor in self._evaluations:
+        for law, stage in self._evaluations:
             if law is not None:
-                z[u.at] = law.value(z)
-            z[successor.at] = step(z[x.at], z[u.at]) + offset
+                z[stage.u.at] = law.value(z)
+            self.dynamics.evaluate(z, stage)
         return bool(np.abs(z / self.program.scale)[self.program.parameters :].max() < 1e12)
 
     def _distance(self, z: Vector) -> float:
@@ -52,18 +52,18 @@ class Implicit(Relaxed):
         self._start = b.parameter(problem.state_scale, self.design.x_rest, problem.simulation.x0)
 
     def _penalise_gap(self, b: Builder) -> None:
-        design, horizon = self.design, self.problem.horizon
+        design, horizon = self.design, self.stages
         assert design.M is not None
-        self._evaluations: list[tuple[Affine, Affine | None, Affine, Affine]] = []
+        self._evaluations: list[tuple[Affine | None, Stage]] = []
         self._gaps = [self.measured - self.states[0]]
         twin, x, u = self._start, self.states[0], self.inputs[0]
         for k in range(design.M - 1):
             if k < horizon:
                 u, following = self.inputs[k], self.states[k + 1]
-            elif design.terminal is None:
+            elif isinstance(self.end, RestEnd):
                 u, following = self.u_ref, self.x_ref
             else:
-                u, following = self._continue(b, x, u, self._terminal_law(x, u), k)
+                u, following = self._continue(b, x, u, self.end.law(x, u), k)
             kappa = None if design.K is None else u + design.K @ (twin - x)
             _, twin = self._continue(b, twin, u, kappa, k)
             x = following
@@ -77,6 +77,7 @@ class Implicit(Relaxed):
         """One step from `x` under `law`, or else under `u`: the input and the next state."""
         if law is not None:
             u = b.define(law, self.problem.input_scale, k)
-        successor = b.successor(x, u, self.offset, k + 1)
-        self._evaluations.append((x, law, u, successor))
-        return u, successor
+        signals = self.signals[min(k, self.stages)]
+        stage = self.dynamics.stage(b, (x, u, signals), self.offset, k)
+        self._evaluations.append((law, stage))
+        return u, stage.following

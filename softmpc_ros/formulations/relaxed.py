@@ -20,7 +20,10 @@ class Relaxed(Formulation):
 
     def cost_bound(self, before: Vector, cost: float, after: Vector, w: Vector) -> float:
         """The cost of the shifted plan, as Assumptions 2 and 3 bound it (Theorem 1, part III)."""
-        design = self.design
+        design, problem = self.design, self.problem
+        uncertified = design.evidence.failure and design.K is None and design.following is not None
+        if design.objective.direct or problem.model.signals or uncertified:
+            return np.inf
         if self.offset is not None:
             w = w - self.offset.value(before)
             kept = after.copy()
@@ -58,10 +61,26 @@ class Relaxed(Formulation):
         if self.estimate is None:
             return None
         reach = 10.0 / np.clip(1.0 - self.design.rho, 1e-3, 1.0)
+        if self.design.steering is not None and self.design.following is not None:
+            reach = float(self.stages)  # No rho is known; over the plan it moves this far.
         offset = b.variable(self.problem.state_scale / reach, 0.0, SHARED)
         weight = self.design.lam * reach**2 * self._metric
         self._offset_residual = b.penalise(offset - self.estimate, weight)
         return offset
+
+    def _signals(self, b: Builder) -> list[Affine]:
+        """The plan holds copies of the signals, at the least price that a gap in the state has.
+
+        So the forecast, too, appears in the cost alone.
+        """
+        problem, copies = self.problem, []
+        scaled = self._metric * np.outer(problem.state_scale, problem.state_scale)
+        weight = np.diag(self.design.lam * np.linalg.eigvalsh(scaled)[0] / problem.signal_scale**2)
+        for k, forecast in enumerate(self.forecast):
+            stage = SHARED if k == self.stages else k
+            copies.append(b.variable(problem.signal_scale, problem.model.signal_values, stage))
+            b.penalise(copies[-1] - forecast, weight)
+        return copies
 
     def _offset_cost(self, z: Vector) -> float:
         return float(np.sum(self._offset_residual.value(z) ** 2))

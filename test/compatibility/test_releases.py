@@ -18,8 +18,9 @@ from softmpc_ros.analysis.run_log import read_csv
 from softmpc_ros.cli import main
 from softmpc_ros.simulation import closed_loop
 
-# A problem and its parts come from `load_problem` alone, which fills private fields.
-MADE_BY_LOADING = (":Model.__init__", ":Problem.__init__", ":Tracking.__init__")
+# A problem and its parts come from `load_problem` alone, which fills private fields, and a
+# design from `design` alone: nothing takes one that was made by hand.
+MADE_BY_LOADING = (":Model.__init__", ":Problem.__init__", ":Tracking.__init__", ":Design.__init__")
 
 
 def stored(name, pattern):

@@ -15,6 +15,7 @@ from support.plants import DOUBLE_INTEGRATOR, linear, nonlinear, rotation
 
 JORDAN = np.array([[1, 0.01], [0, 1]])
 WHOLE_TANKS = {f"h{i}": [0.02, 2] for i in (1, 2, 3, 4)}
+PAPER = {"formulation__end": "paper"}
 
 
 def worst_growth(problem, result, lower, upper):
@@ -137,7 +138,7 @@ def test_a_gain_that_was_passed_over_can_be_asked_for():
         equations = {"x0": "x1", "x1": "(1 - x0^2)*x1 - x0 + u0"}
         return nonlinear(equations, states=2, inputs=3, **changes)
 
-    offered = re.search(r"formulation.K: (\[.*\])", design(plant()).warnings[-1])
+    offered = re.search(r"formulation.K: (\[.*\])", design(plant(**PAPER)).warnings[-1])
     problem = plant(formulation__K=json.loads(offered[1]))
     result = design(problem)
     assert result.warnings == ()
@@ -155,14 +156,17 @@ def test_a_cart_pole_does_not_cling_to_the_bound_that_it_crossed():
 @pytest.mark.parametrize("kind", ["relaxed", "implicit"])
 def test_a_hanging_pendulum_gets_feedback_and_is_told(kind):
     equations = {"x0": "x1", "x1": "-9.81*sin(x0) - 0.1*x1 + u0"}
-    result = design(nonlinear(equations, states=[1.5, 4], inputs=5, formulation__type=kind))
+    result = design(
+        nonlinear(equations, states=[1.5, 4], inputs=5, formulation__type=kind, **PAPER)
+    )
     assert result.plant_class == "stable" and result.K is not None and result.rho < 1
     assert "feedback kappa is used" in result.warnings[0]
 
 
 def test_a_domain_with_no_metric_gives_a_warning_and_a_controller():
     problem = nonlinear({"x0": "-x0 + x0^3 + u0"}, states=0.4, model__domain={"x0": [-1, 2]})
-    (warning,) = design(problem).warnings
+    assert design(problem).warnings == () and design(problem).following is not None
+    (warning,) = design(load_problem(problem, {"formulation.end": "paper"})).warnings
     assert "at x0 = 2," in warning and "It contracts on the constraints" in warning
     assert abs(final_state(problem, [0.9], 100)[0]) < 1e-4
 
@@ -215,7 +219,9 @@ def test_a_unicycle_gets_no_constant_gain_and_reaches_its_target():
     tracking = {"outputs": ["x0", "x1"], "target": [1, 1]}
     problem = nonlinear(equations, [3, 3, None], names=["u0", "u1"], tracking=tracking)
     result = design(problem)
-    assert result.K is None and "no input reaches a mode of x" in result.warnings[0]
+    assert result.K is None and result.following is not None and result.warnings == ()
+    paper = design(load_problem(problem, {"formulation.end": "paper"}))
+    assert paper.K is None and "no input reaches a mode of x" in paper.warnings[0]
     assert final_state(problem, [4, 4, 1], 120)[:2] == pytest.approx([1, 1], abs=0.01)
 
 

@@ -114,9 +114,11 @@ def test_the_ellipsoid_shrinks_to_where_the_linearisation_serves():
 
 
 def test_a_point_is_the_last_resort():
-    result = design(linear([[0, 1], [-4, 0]], [[0], [1]], states=[(0, 1), 2], cost__R=10))
+    problem = linear([[0, 1], [-4, 0]], [[0], [1]], states=[(0, 1), 2], cost__R=10)
+    result = design(load_problem(problem, {"formulation.end": "terminal_set"}))
     assert result.terminal.equality
-    assert "lies on a bound" in result.warnings[-1]
+    assert "lies on a bound" in result.warnings[0]
+    assert design(problem).end.kind == "rest"
 
 
 def test_soft_t_keeps_the_inputs_alone_and_knows_its_reach():

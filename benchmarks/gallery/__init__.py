@@ -1,0 +1,1 @@
+"""Problems as users write them, in closed loop beside ordinary MPC."""

@@ -1,0 +1,78 @@
+"""Solves the second problem, which brings a plant back that has left its plan."""
+
+from __future__ import annotations
+
+from math import inf
+
+import numpy as np
+
+from softmpc_ros.controller.planner import Planner
+from softmpc_ros.formulations import Formulation
+from softmpc_ros.formulations.steering import SteeringProblem
+from softmpc_ros.problem import Polytope
+from softmpc_ros.problem.arrays import Matrix, Vector
+
+_NUDGE = 0.2
+"""In input scales: how far from the plan's inputs the search begins for a wheeled plant."""
+
+
+class Steering:
+    """It runs on a built-in back end, since a user's may solve the plan's program alone."""
+
+    def __init__(self, formulation: Formulation, inputs: Polytope) -> None:
+        problem, design = formulation.problem, formulation.design
+        self._formulation, self._inputs = formulation, inputs
+        self._problem = SteeringProblem(problem, design, inputs)
+        settings = problem.solver.model_copy(update={"name": "auto", "options": {}})
+        self.planner = Planner(self._problem, settings, backups=False)
+        self._last: Vector | None = None
+        phases = np.outer(
+            np.linspace(0, 2 * np.pi, formulation.stages), 1 + np.arange(len(inputs.names))
+        )
+        self._nudge = design.end.wheeled * _NUDGE * problem.input_scale * np.cos(phases)
+
+    def input(self, plan: Vector, previous: Vector, stop: float) -> Vector | None:
+        """The input for the state and the forecast in `plan`; None if none was found in time."""
+        f, own = self._formulation, self._problem
+        x, states, inputs = plan[f.measured_at], plan[f.states_at], plan[f.inputs_at]
+        offset = np.zeros_like(x) if f.estimate is None else plan[f.estimate.at]
+        z = own.program.origin.copy()
+        z[own.given_at] = np.concatenate([x, offset, previous])
+        z[own.planned_states_at], z[own.planned_inputs_at] = states, inputs
+        z[own.signals_at] = plan[f.forecast_at[:-1]]
+        last, self._last = self._last, None
+        for guess in self._guesses(x, states, inputs, last):
+            own.start(z, *guess)
+            result = self.planner.improve(z, False, stop)
+            if result.cost < inf:
+                self._last = result.z
+                u, bounds = result.z[own.inputs_at[0]], self._inputs
+                hair = 1e-9 * f.problem.input_scale  # A saturated input is exactly on its bound.
+                u = np.where(u > bounds.upper - hair, bounds.upper, u)
+                return np.where(u < bounds.lower + hair, bounds.lower, u)
+            if result.deadline_missed:
+                break
+        return None
+
+    def forget(self) -> None:
+        """The last answer is no guide to the next."""
+        self._last = None
+
+    def _guesses(
+        self, x: Vector, states: Matrix, inputs: Matrix, last: Vector | None
+    ) -> list[tuple[Matrix, Matrix]]:
+        """The last answer, shifted; then the plan with a gap that fades, a little off its inputs.
+
+        A wheeled plant at rest finds no way sideways until its guess moves.
+        """
+        own, scale = self._problem, self._formulation.problem.state_scale
+        gap = x - states[0]
+        fresh = states + np.outer(np.linspace(1, 0, len(states)), gap), inputs + self._nudge
+        if last is None:
+            return [fresh]
+        earlier, moves = last[own.states_at], last[own.inputs_at]
+        still = np.abs((earlier - earlier[0]) / scale).max() < 1e-6
+        if still and self._nudge.any():
+            return [fresh]
+        shifted = np.vstack([x, earlier[2:], earlier[-1]]), np.vstack([moves[1:], moves[-1]])
+        return [shifted, fresh]

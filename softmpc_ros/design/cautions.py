@@ -1,0 +1,137 @@
+"""Warnings about what a controller will not do, each with the key that changes it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from softmpc_ros.design.ending import BASELINES, Ending
+from softmpc_ros.design.objective import has_bounds
+from softmpc_ros.design.result import Cap, Design
+from softmpc_ros.design.scaled import Scaled
+from softmpc_ros.design.structure import limited
+from softmpc_ros.problem import Problem
+
+MISSED = 2e-2
+"""In scales: what is further than this from its target has missed it."""
+
+_COARSE = 0.05
+"""One step of the model may be wrong by this share of a deviation from rest."""
+
+
+def cautions(plant: Scaled, design: Design, ending: Ending) -> Iterator[str]:
+    problem = plant.problem
+    yield from _missed_target(plant, design)
+    yield from (capped(problem, cap) for cap in design.end.caps if cap.matters)
+    yield from _coarse_integration(plant)
+    if problem.formulation.type not in BASELINES and problem.formulation.end is not None:
+        yield from _given_end(problem, design, ending)
+    if problem.formulation.type not in BASELINES and design.as_in_paper:
+        yield from _trade_off(plant, design, ending)
+    if design.radius > 0 and limited(problem.output_set).any():
+        yield (
+            "The tube tightens the bounds of states and inputs, and not constraints.outputs. "
+            "Leave a margin in those."
+        )
+
+
+def capped(problem: Problem, cap: Cap) -> str:
+    bound = f", short of its bound {cap.bound:.3g}" if np.isfinite(cap.bound) else ""
+    tail = "a longer one" if cap.stages is None else f"about {cap.stages - problem.horizon}"
+    return (
+        f"Every plan must stop within its stages, which holds {cap.name} to about "
+        f"{cap.value:.3g}{bound}. To go faster, raise horizon, or set formulation.tail to {tail}."
+    )
+
+
+def _missed_target(plant: Scaled, design: Design) -> Iterator[str]:
+    problem, tracking = plant.problem, plant.problem.tracking
+    if tracking is None or problem.spec.tracking is None:
+        return
+    if tracking.hold or problem.spec.tracking.target is None:
+        return
+    at = list(tracking.indices)
+    held = problem.model.quantity_values(plant.x_rest, plant.u_rest)[at]
+    missed = np.abs(held - tracking.target) > MISSED * problem.quantity_scale[at]
+    if not missed.any() or (design.objective.direct and design.end.kind != "free"):
+        return
+    nearest = ", ".join(
+        f"{name} = {value + 0.0:.4g} for {wanted:.4g}"
+        for name, value, wanted, miss in zip(
+            tracking.outputs, held.round(9), tracking.target, missed, strict=True
+        )
+        if miss
+    )
+    remedy = "Change tracking.target, or widen the constraints."
+    if problem.formulation.end == "rest" or design.as_in_paper:
+        remedy += " If the target is a speed, set formulation.end to auto."
+    yield f"The target is no steady state within the bounds. The nearest has {nearest}. {remedy}"
+
+
+def _coarse_integration(plant: Scaled) -> Iterator[str]:
+    problem, model = plant.problem, plant.problem.model
+    if model.linear or not model.continuous:
+        return
+    moves = 0.05 * np.diag(np.append(plant.dx, plant.du))
+    errors = []
+    for move in moves:
+        x, u = plant.x_rest + move[: plant.nx], plant.u_rest + move[plant.nx :]
+        fine = x
+        for _ in range(8):
+            fine = model.advance(fine, u, problem.sample_time / 8)
+        moved = np.abs((fine - plant.x_rest) / plant.dx).max()
+        errors.append(np.abs((model.step(x, u) - fine) / plant.dx).max() / max(moved, 0.05))
+    if (error := np.fmax.reduce(errors)) > _COARSE:
+        substeps = problem.spec.model.substeps
+        yield (
+            f"The integrator's step is too coarse for this model: near rest, one sample is "
+            f"predicted wrongly by {error:.0%} of a deviation. Raise model.substeps from "
+            f"{substeps} to {4 * substeps}, or shorten sample_time."
+        )
+
+
+def _given_end(problem: Problem, design: Design, ending: Ending) -> Iterator[str]:
+    kind = problem.formulation.end
+    if kind == "terminal_set" and problem.terminal_weight is not None:
+        yield "cost.terminal is not used: a terminal set has its own cost. Remove one of the two."
+    if kind == "terminal_set" and (fault := _out_of_reach(problem, design, ending)):
+        yield f"{fault} Raise horizon, or set formulation.end to auto."
+    if kind == "rest" and (slow := ending.slow_states):
+        yield f"{_too_slow(slow)} Set formulation.end to auto or free."
+
+
+def _trade_off(plant: Scaled, design: Design, ending: Ending) -> Iterator[str]:
+    """What the paper's formulation does with this lambda, though nothing disturbs the plant."""
+    problem = plant.problem
+    remedy = "Remove formulation.lambda, or set formulation.end to auto."
+    if design.end.kind == "terminal_set":
+        if fault := _out_of_reach(problem, design, ending):
+            yield f"{fault} {remedy}"
+        return
+    if slow := ending.slow_states:
+        yield f"{_too_slow(slow)} {remedy}"
+    elif ending.wheeled:
+        yield f"A plan of this wheeled plant may rest short of its target, or outside. {remedy}"
+    elif has_bounds(problem) and design.plant_class != "stable":
+        yield (
+            "The further the target, the harder it pulls. A far one outbids formulation.lambda, "
+            f"and the plant can then break a bound with no disturbance. {remedy}"
+        )
+
+
+def _out_of_reach(problem: Problem, design: Design, ending: Ending) -> str:
+    assert design.terminal is not None
+    if not has_bounds(problem) or ending.braking.reaches(design.terminal, speeds=False):
+        return ""
+    return (
+        "From some states that rest inside the bounds, the horizon does not reach the terminal "
+        "set. The plan then starts ahead of the plant, which can break a bound with no disturbance."
+    )
+
+
+def _too_slow(states: list[str]) -> str:
+    return (
+        f"Every plan must bring {', '.join(states)} to rest, which takes far longer than the "
+        "horizon. The plant will creep towards its target, or rest short of it."
+    )

@@ -1,0 +1,111 @@
+"""What a model's shape says about its plans: which states may go on changing."""
+
+from __future__ import annotations
+
+import casadi as ca
+import numpy as np
+
+from softmpc_ros.problem import Polytope, Problem
+from softmpc_ros.problem.arrays import Mask, Vector
+
+
+class Structure:
+    """Which state acts on which, and which of them the constraints and the cost see."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, model = problem, problem.model
+        nx, scale = model.nx, problem.state_scale
+        x, u, s = model.symbols()
+        quantities = ca.vertcat(x, u, model.output_function(x, u, s))
+        self._in_quantity = _pattern(quantities, x)
+        self._acts = _pattern(model.driven(x, u, s), x)
+        if model.A is not None:
+            self._acts = np.abs(model.A * scale / scale[:, None]) > 1e-14
+        np.fill_diagonal(self._acts, False)
+
+        points = _samples(problem)
+        own = np.array([np.diag(model.linearise(*point)[0]) for point in points])
+        self.integrators: Mask = ~(np.abs(own - 1) > 1e-12).any(axis=0)
+        """States whose rate does not depend on themselves."""
+        self.periodic: Mask = np.array([self._is_periodic(i, points) for i in range(nx)])
+        """States that a full turn does not change, whether or not `model.angles` names them."""
+
+        bounded = [
+            limited(problem.state_set),
+            np.zeros(model.nu, bool),
+            limited(problem.output_set),
+        ]
+        self._constrained: Mask = self._seen_by(np.concatenate(bounded))
+        tracked = () if problem.tracking is None else problem.tracking.indices
+        self._tracked: Mask = self._seen_by(list(tracked))
+        self._weighed = self._seen_by(np.diag(problem.output_weight) > 0)
+        self._weighed |= np.diag(problem.Q) > 0
+
+    def bystanders(self) -> Mask:
+        """States on which no bound and no target depends, such as the position in cruise control.
+
+        A weight on one of them is a wish that it rests, unless it is the integral of a speed.
+        """
+        held = self._constrained | self._tracked
+        held = held | (self._weighed & ~self._coordinates(held))
+        for _ in held:
+            held = held | self._acts[held].any(axis=0)
+        return ~held
+
+    def unseen(self) -> Mask:
+        """The states that go on changing in a steady motion. No constraint depends on them."""
+        return self.bystanders() | self._coordinates(self._constrained)
+
+    def odometers(self) -> Mask:
+        """Integrators that are not tracked and act on nothing, bounded or not."""
+        return self._coordinates(self._tracked)
+
+    def _seen_by(self, quantities: Mask | list[int]) -> Mask:
+        return np.asarray(self._in_quantity[quantities].any(axis=0))
+
+    def _coordinates(self, held: Mask) -> Mask:
+        """Integrators that act on no state, and then angles that act on those alone."""
+        free = self.integrators & ~held
+        found = free & ~self._acts.any(axis=0)
+        for _ in held:
+            found = found | (free & self.periodic & ~self._acts[~found].any(axis=0))
+        return found
+
+    def _is_periodic(self, state: int, points: list[tuple[Vector, Vector]]) -> bool:
+        model = self._problem.model
+        if state in model.angles:
+            return True
+
+        def change(angle: float) -> float:
+            turn = angle * np.eye(model.nx)[state]
+            moved = [model.step(x + turn, u) - turn - model.step(x, u) for x, u in points]
+            return float(np.fmax.reduce(np.abs(moved / self._problem.state_scale), axis=None))
+
+        return not model.linear and change(2 * np.pi) < 1e-9 < change(1.0)
+
+
+def limited(region: Polytope) -> Mask:
+    """The variables that a set restricts."""
+    return np.asarray(region.rows()[0].any(axis=0))
+
+
+def _pattern(values: ca.SX, variables: ca.SX) -> Mask:
+    return np.asarray(ca.DM(ca.jacobian_sparsity(values, variables), 1).full() != 0)
+
+
+def _samples(problem: Problem) -> list[tuple[Vector, Vector]]:
+    """Seeded points inside the bounds, within a scale of the operating point where possible."""
+    rng = np.random.default_rng(0)
+
+    def draw(region: Polytope, centre: Vector, scale: Vector) -> Vector:
+        centre = np.clip(centre, region.lower, region.upper)
+        low, high = np.fmax(centre - scale, region.lower), np.fmin(centre + scale, region.upper)
+        return rng.uniform(low, high)
+
+    return [
+        (
+            draw(problem.state_set, problem.x_op, problem.state_scale),
+            draw(problem.input_set, problem.u_op, problem.input_scale),
+        )
+        for _ in range(6)
+    ]

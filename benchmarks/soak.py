@@ -1,4 +1,4 @@
-"""A long closed loop with heavy-tailed disturbances, bad states and a back end that misbehaves.
+"""A long closed loop in which states, readings, references, signals and the back end misbehave.
 
 Run `python -m benchmarks.soak`. It fails on any bad input, and if memory grows.
 """
@@ -18,19 +18,31 @@ from pathlib import Path
 
 import numpy as np
 
-from softmpc_ros import Controller, load_problem
+from benchmarks.soak_orders import Orders
+from softmpc_ros import Controller, Estimator, load_problem
 from softmpc_ros.cli import common
 from softmpc_ros.errors import StateError
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Vector
-from softmpc_ros.simulation import Disturbances, Plant
+from softmpc_ros.simulation import Disturbances, NoisySensors, Plant
 
 BAD_STATE_RATE = 0.01
 FAULT_RATE = 0.05
 WARM_UP = 0.1  # The share of the steps after which memory must stay flat.
 ALLOWED_GROWTH = 2_000_000  # Bytes, for the allocator's noise: about 2 a step in a full run.
 BAD_VALUES = (np.nan, np.inf, -np.inf, 1e12, -1e12, 1e300, -1e300, None)
-FAILURES = ("bad inputs", "wrongly accepted", "wrongly refused")
+LOST_AFTER = 20  # Steps in a row with an estimate more than a scale from a state that it measures.
+FAILURES = ("bad inputs", "wrongly accepted", "wrongly refused", "estimates lost")
+VARIANTS = {
+    "four_tank_sensed": (
+        "four_tank",
+        {"estimator": {"measured": ["h1", "h2"], "noise": 0.005}, "tracking.offset_free": True},
+    ),
+    "diff_drive_sensed": (
+        "diff_drive",
+        {"estimator": {"measured": ["x", "y", "yaw"], "noise": 0.005}, "ros": None},
+    ),
+}
 
 
 @contextmanager
@@ -52,7 +64,7 @@ def resident_bytes() -> int:
 
 
 def measured(x: Vector, rng: np.random.Generator) -> Vector:
-    """The state, now and then with an absurd entry, or with one missing."""
+    """The state or the readings, now and then with an absurd entry, or with one missing."""
     if rng.random() >= BAD_STATE_RATE:
         return x
     value = BAD_VALUES[rng.integers(len(BAD_VALUES))]
@@ -72,17 +84,30 @@ def soak(problem: Problem, steps: int, seed: int) -> Counter[str]:
         },
     )
     plant, disturbances, bounds = Plant(problem), Disturbances(problem), problem.actuator_set
-    rng = np.random.default_rng(seed)
+    sensors, rng = NoisySensors(problem), np.random.default_rng(seed)
+    estimator = None if problem.estimator is None else Estimator(problem)
+    names = problem.model.states if estimator is None else estimator.measured
+    seen = np.isin(problem.model.states, names)
     counts: Counter[str] = Counter(dict.fromkeys(FAILURES, 0))
     with closing(Controller(problem)) as controller, common.progress(steps, problem.name) as bar:
-        u, warm = controller.safe_input, 0
+        orders, u, warm, astray = Orders(controller, seed, counts), controller.safe_input, 0, 0
         for k in range(steps):
             if k == int(WARM_UP * steps):
                 warm = resident_bytes()
-            x = measured(plant.x, rng)
-            usable = len(x) == problem.model.nx and bool(np.isfinite(x).all())
+            orders.give(plant.x, u)
+            signals = controller.signals
+            y = measured(sensors.read(k, plant.x, u, signals), rng)
+            usable = len(y) == len(names) and (estimator is not None or np.isfinite(y).all())
             try:
-                step = controller.step(x)
+                if estimator is None:
+                    step = controller.step(y)
+                else:
+                    x = estimator.step(y, u, signals)
+                    step = controller.step(x, offset=estimator.offset)
+                    far = (np.abs(x - plant.x) > problem.state_scale)[seen].any()
+                    astray = (astray + 1) * far
+                    counts["estimates lost"] += int(astray == LOST_AFTER)
+                    counts["readings left out"] = estimator.rejected
             except StateError:
                 counts["wrongly refused" if usable else "refused"] += 1
             else:
@@ -91,7 +116,7 @@ def soak(problem: Problem, steps: int, seed: int) -> Counter[str]:
                 inside = (bounds.lower <= step.u) & (step.u <= bounds.upper) & np.isfinite(step.u)
                 counts["bad inputs"] += not inside.all()
                 u = step.u if inside.all() else u
-            plant.step(u, disturbances.at(k))
+            plant.step(u, disturbances.at(k), signals)
             bar.update()
         counts["growth [bytes]"] = resident_bytes() - warm
     return counts
@@ -99,12 +124,13 @@ def soak(problem: Problem, steps: int, seed: int) -> Counter[str]:
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("problems", nargs="*", default=["mass_spring_damper", "four_tank"])
+    parser.add_argument("problems", nargs="*", default=["mass_spring_damper", "four_tank", *VARIANTS])
     parser.add_argument("--steps", type=common.whole_number(1), default=1_000_000, help="for each")
     parser.add_argument("--seed", type=common.whole_number(0), default=0)
     args = parser.parse_args(argv)
     with faulty_back_end():
-        results = [soak(load_problem(name), args.steps, args.seed) for name in args.problems]
+        problems = [load_problem(*VARIANTS.get(name, (name,))) for name in args.problems]
+        results = [soak(problem, args.steps, args.seed) for problem in problems]
     keys = sorted({key for counts in results for key in counts})
     rows = [[key, *(counts[key] for counts in results)] for key in keys]
     print(common.table([[f"{args.steps} steps", *args.problems], *rows]))

@@ -38,8 +38,8 @@ VARIANTS = {
         "four_tank",
         {"estimator": {"measured": ["h1", "h2"], "noise": 0.005}, "tracking.offset_free": True},
     ),
-    "diff_drive_sensed": (
-        "diff_drive",
+    "drive_sensed": (
+        "differential_drive",
         {"estimator": {"measured": ["x", "y", "yaw"], "noise": 0.005}, "ros": None},
     ),
 }
@@ -124,7 +124,9 @@ def soak(problem: Problem, steps: int, seed: int) -> Counter[str]:
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("problems", nargs="*", default=["mass_spring_damper", "four_tank", *VARIANTS])
+    parser.add_argument(
+        "problems", nargs="*", default=["mass_spring_damper", "four_tank", *VARIANTS]
+    )
     parser.add_argument("--steps", type=common.whole_number(1), default=1_000_000, help="for each")
     parser.add_argument("--seed", type=common.whole_number(0), default=0)
     args = parser.parse_args(argv)

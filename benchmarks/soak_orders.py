@@ -50,7 +50,9 @@ class Orders:
 
     def _signal(self) -> None:
         model, index = self._problem.model, self._rng.integers(self._problem.model.ns)
-        times, rows = self._series(model.signal_values[[index]], self._problem.signal_scale[[index]])
+        times, rows = self._series(
+            model.signal_values[[index]], self._problem.signal_scale[[index]]
+        )
         tell = partial(self._controller.set_signal, model.signals[index])
         if self._rng.random() < 0.5:
             self._order("signal values", tell, rows[0])

@@ -26,10 +26,11 @@ def logged_steps(
     problem = controller.problem
     for k, (step, x, readings, signals) in enumerate(samples(controller, disturbances, steps)):
         row = Row.of(k, k * problem.sample_time, step, controller)
-        row.signals = signals
         if readings is not None:
             row.x, row.measured = x, readings
-        if readings is not None or problem.model.ny:
+        if readings is not None or (
+            problem.model.ny and problem.simulation.plant is not problem.model
+        ):
             row.y = problem.simulation.plant.output(row.x, row.u, signals)
             with np.errstate(all="ignore"):
                 broken = problem.state_set.violations(row.x) + problem.output_set.violations(row.y)

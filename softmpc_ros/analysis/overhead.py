@@ -63,7 +63,7 @@ def keep_outs(problem: Problem, run: Run, axes: tuple[str, str]) -> Iterator[Kee
     y = model.output_function(x, u, s)
     position = ca.vertcat(x, u, y)[[model.quantities.index(name) for name in axes]]
     moving = np.flatnonzero(ca.which_depends(position, x, 1, False))
-    known = np.isfinite(run.x).all(axis=1) & (np.abs(run.x) < 1e100).all(axis=1)
+    known = np.abs(run.x).max(axis=1) < 1e100
     if len(moving) != 2 or not known.any():
         return
     lowest, highest = run.x[known][:, moving].min(axis=0), run.x[known][:, moving].max(axis=0)

@@ -49,8 +49,10 @@ def samples(
         if len(signals):
             signals = _tell_signals(controller, k)
         readings = sensors.read(k, x, u, signals)
-        known = x if estimator is None else estimator.step(readings, u, signals)
-        step = controller.step(known)
+        if estimator is None:
+            step = controller.step(x)
+        else:
+            step = controller.step(estimator.step(readings, u, signals), offset=estimator.offset)
         yield Sample(step, x, None if estimator is None else readings, signals)
         if step.status == "infeasible" or k == steps - 1:
             return

@@ -66,7 +66,7 @@ class Row:
             solve_time=step.solve_time,
             x_bar=step.x_bar,
             disturbance=step.disturbance,
-            target=controller.target,
+            target=controller.target if controller.reference is None else step.reference,
             lower=problem.state_set.lower,
             upper=problem.state_set.upper,
             stage_cost=step.stage_cost,
@@ -78,8 +78,11 @@ class Row:
             violations=tuple(step.violations),
             reason=step.reason,
             backup=step.backup,
+            stalled=step.stalled,
+            y=step.outputs,
             y_lower=problem.output_set.lower,
             y_upper=problem.output_set.upper,
+            signals=step.signals,
             estimate=None if problem.estimator is None else step.x,
         )
 

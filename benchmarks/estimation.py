@@ -19,16 +19,19 @@ from softmpc_ros.estimation import Timeline
 from softmpc_ros.problem import Problem
 from softmpc_ros.simulation import Disturbances, NoisySensors, Plant
 
-CART_POLE = {"tracking.target": [0.5], "ros": None}
+MOVING = {"tracking.target": [0.5], "ros": None}
 TANKS = {"tracking.target": [0.8, 0.8], "simulation.disturbance": None, "simulation.steps": 400}
 LEAKING = TANKS | {
     "simulation.plant.equations.h1": "-1.15*c1*sqrt(h1) + c3*sqrt(h3) + 0.3*q1/216",
     "tracking.offset_free": True,
 }
+DRAINING = TANKS | {"simulation.plant.parameters.c3": 0.009, "tracking.offset_free": True}
 CASES = {
-    "Cart-pole, 1 mm and 1 mrad": ("cart_pole", CART_POLE, ["position", "angle"], 1e-3),
+    "Cart-pole moving 0.5 m, 1 mm and 1 mrad": ("cart_pole", MOVING, ["position", "angle"], 1e-3),
+    "Cart-pole staying, the same": ("cart_pole", {"ros": None}, ["position", "angle"], 1e-3),
     "Four tanks, 5 mm": ("four_tank", TANKS, ["h1", "h2"], 5e-3),
-    "Four tanks with a leak, 5 mm": ("four_tank", LEAKING, ["h1", "h2"], 5e-3),
+    "The same with a leak in `h1`": ("four_tank", LEAKING, ["h1", "h2"], 5e-3),
+    "The same with `h3` draining 20 % faster": ("four_tank", DRAINING, ["h1", "h2"], 5e-3),
 }
 
 

@@ -98,7 +98,8 @@ class Path(Reference):
         near = 1.5 * distances.min() + 2 * self._step
         for place in self._places:
             if 0 <= place <= self.length and self._distance(place, present) <= near:
-                return self.seek(place)
+                self.seek(place)
+                return self.seek(self._find_foot(present))
         feet = knots[:-1] + shares * np.diff(knots)
         falls = np.append(distances[1:] < distances[:-1], False)
         best = np.argmin(np.where(falls, np.inf, distances + _SKIP * feet))
@@ -111,14 +112,17 @@ class Path(Reference):
             planned = planned if len(planned) > 1 and np.isfinite(planned).all() else None
         steps = np.zeros(1) if planned is None else self._ruler.steps(planned[:, self._indices])
         self._covered = max(self._covered, float(steps.sum()))
+        before = self._foot
         if self._joined:
             hurry = (float(steps.max()) / self._step - 1) / _HURRY
-            self._first += self._step * min(max(1 - hurry, self._pull.held_up), 1.0)
+            self._first += self._step * min(
+                max(1 - hurry, self._pull.held_up, self._pull.stuck**2), 1.0
+            )
             self._foot = self._find_foot(present)
         else:
             self.join(present)
         stages = np.arange(count)
-        feet = None if planned is None else self._follow(planned, steps)
+        feet = None if planned is None else self._follow(planned, steps, self._foot - before)
         leads = self._reach * self._pull.leads(np.minimum(stages / self._horizon, 1.0))
         self._first = max(min(self._first, self._foot + float(leads[0]), self.length), self._foot)
         wanted = self._first + self._step * stages
@@ -127,7 +131,7 @@ class Path(Reference):
             wanted = np.maximum.accumulate(np.clip(furthest, self._first, wanted))
         return self._at(wanted, present)
 
-    def _follow(self, planned: Matrix, steps: Vector) -> Vector:
+    def _follow(self, planned: Matrix, steps: Vector, moved: float) -> Vector:
         """The feet of the last plan's stages from now on, by one Newton step from its length."""
         reach, ruler = self._reach, self._ruler
         step = reach / self._horizon
@@ -138,8 +142,8 @@ class Path(Reference):
         tangents = (ahead - behind) * ruler.weights / step
         along = np.einsum("ij,ij->i", offsets, tangents)
         off_path = float(np.linalg.norm(offsets - along[:, None] * tangents, axis=1).max())
-        pace = 1.0 if self.length - self._foot < step else float(steps[0]) / step
-        self._pull.update(self._limits.met_by(planned), off_path / reach, pace, self._horizon)
+        paces = (1.0, 1.0) if self.ended else (float(steps[0]) / step, moved / step)
+        self._pull.update(self._limits.met_by(planned), off_path / reach, paces, self._horizon)
         return np.asarray(feet - along)
 
     @property

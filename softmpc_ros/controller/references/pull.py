@@ -21,14 +21,17 @@ from scipy.linalg import block_diag
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Matrix, Vector
 
-_WEAK, _STRONG, _HELD_UP = (0.02, 0.15), (0.2, 1.0), (2.0, 2.0)
-"""Each pull, on the horizon's first and last row."""
+_PULLS = np.array([(0.02, 0.15), (0.2, 1.0), (0.6, 0.0), (2.0, 2.0), (0.3, 0.3)])
+"""On the horizon's first and last row: the weak pull, and what each share of `Pull` adds."""
 
 _ASTRAY = 0.03
 """A limited plan that leaves the path by this much is pulled no more."""
 
 _STANDING, _MOVING = 0.1, 0.4
 """At the one share of its best speed a plant is held up, and at the other it is not."""
+
+_QUICKLY = 0.3
+"""Of the way to a new value, in a tick."""
 
 _NEAR = 0.01
 """Of a variable's scale: a plan that comes this close to a limit has met it."""
@@ -48,22 +51,35 @@ class Pull:
     """What the plans have shown lately. Each share moves gradually, so that the rows never jump."""
 
     free: float = 1.0
-    astray: float = 0.0
+    """They meet no limit on the motion."""
+    blocked: float = 0.0
+    """They meet a wall or an obstacle."""
     held_up: float = 0.0
+    """They stand."""
+    stuck: float = 0.0
+    """The plant stands whatever they say, as it does against a force that the model lacks."""
+    astray: float = 0.0
+    """They meet a limit and leave the path. Past 1, the weak pull brakes."""
 
-    def update(self, met: Met, off_path: float, pace: float, horizon: int) -> None:
-        """Take in a plan: the bounds that it met, its distance from the path, and its speed."""
-        limited = met.motion and not met.place
-        self.free += -0.5 * self.free if limited else (1 - self.free) / (horizon + 1)
-        astray = min(off_path / _ASTRAY, 1.5) if limited else 0.0
-        self.astray += 0.3 * (astray - self.astray)
-        held_up = min(max((_MOVING - pace) / (_MOVING - _STANDING), 0.0), 1.0)
-        self.held_up += (held_up - self.held_up) / (horizon + 1)
+    def update(self, met: Met, off_path: float, paces: tuple[float, float], horizon: int) -> None:
+        """Take in a plan: the bounds it met, its distance from the path, and its first speed.
+
+        `paces` are that speed and the plant's along the path, as shares of the best.
+        """
+        limited, slowly = met.motion and not met.place, 1 / (horizon + 1)
+        planned, real = (min(max((_MOVING - p) / (_MOVING - _STANDING), 0.0), 1.0) for p in paces)
+        self.free += -0.5 * self.free if limited else slowly * (1 - self.free)
+        self.blocked += _QUICKLY * (met.place - self.blocked)
+        self.held_up += slowly * (planned - self.held_up)
+        self.stuck += (
+            -0.5 * self.stuck if paces[1] > 1 - _STANDING else slowly * real**2 * (1 - self.stuck)
+        )
+        self.astray += _QUICKLY * (limited * min(off_path / _ASTRAY, 1.5) - self.astray)
 
     def leads(self, along: Vector) -> Vector:
         """How far each row may be ahead, by its place in the horizon from 0 to 1."""
-        shares = (1 - self.astray * (1 - self.held_up), self.free, self.held_up**2)
-        first, last = np.dot(shares, (_WEAK, _STRONG, _HELD_UP))
+        weak = 1 - self.astray * (1 - self.held_up)
+        first, last = (weak, self.free, self.blocked, self.held_up**2, self.stuck**2) @ _PULLS
         return np.asarray(first + (last - first) * along)
 
 

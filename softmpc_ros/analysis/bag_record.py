@@ -12,7 +12,8 @@ from softmpc_ros.analysis.replay.companions import DETAIL, REFERENCE
 from softmpc_ros.analysis.run_log import Row, Run
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.document import dump_yaml
-from softmpc_ros.runtime.wiring import SECOND
+from softmpc_ros.runtime.records import FORMAT
+from softmpc_ros.runtime.times import SECOND
 
 _SESSION = 1
 
@@ -23,6 +24,8 @@ def record_run(
     """Step k is stamped (k + 1) samples, since a stamp of zero means none."""
     # A simulation uses the default topics, and has no delay and no watchdog.
     written = problem.to_dict() | {"ros": {"trigger": "state", "state_timeout": math.inf}}
+    if problem.ros.trajectory:  # the design prepares for what may come
+        written["ros"]["trajectory"] = "trajectory"
     sample = round(problem.sample_time * SECOND)
     scenario = problem.simulation
     forecasts = [
@@ -37,7 +40,7 @@ def record_run(
         bag.add_topic("/controller/detail", DETAIL)
         bag.add_topic("/state", "softmpc_ros/msg/State")
         bag.add_topic("/input", "softmpc_ros/msg/Input")
-        record = {"session": _SESSION, "yaml": dump_yaml(written)}
+        record = {"session": _SESSION, "yaml": FORMAT + dump_yaml(written)}
         bag.write("/controller/problem", sample, _stamped(sample, record))
         for number, name in enumerate(forecasts, start=1):
             times, values = scenario.signals[name]

@@ -214,8 +214,9 @@ class ControllerNode(LifecycleNode):
         if session := self._session:
             findings, figures = session.summarise()
         now = time.monotonic()
+        self._logged = {kind: until for kind, until in self._logged.items() if until > now}
         for kind, finding in findings.items():
-            if now >= self._logged.get(kind, 0):
+            if kind not in self._logged:
                 self._logged[kind] = now + _LOG_INTERVAL
                 # rclpy ties each line of code to one severity.
                 if finding.level == ERROR:

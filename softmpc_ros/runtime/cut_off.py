@@ -23,22 +23,23 @@ class CutOff:
 
     def seen(self, controller: Controller, step: Step | None, safe: np.ndarray) -> bool:
         before, self._push = self._push, 0.0
-        problem, target = controller.problem, controller.target
+        problem = controller.problem
         if step is None or problem.tracking is None or not problem.tracking.offset_free:
             return False
+        assert step.reference is not None
         model, tracked = problem.model, list(problem.tracking.indices)
-        error = model.quantity_values(step.x, step.u)[tracked] - target
+        error = model.quantity_values(step.x, step.u, step.signals)[tracked] - step.reference
         if not np.abs(error / problem.quantity_scale[tracked]).max() > _OFF_TARGET:
             return False
         # Each input may be cut off alone, or all at once; to nothing, or to the safe input.
         masks = [*np.eye(model.nu, dtype=bool), np.ones(model.nu, dtype=bool)]
-        expected, bounds = model.step(step.x, step.u), problem.input_set
+        expected, bounds = model.step(step.x, step.u, step.signals), problem.input_set
         room = np.minimum(step.u - bounds.lower, bounds.upper - step.u) / problem.input_scale
         for mask in masks:
             for idle in (np.zeros(model.nu), np.nan_to_num(safe)):
                 u = np.where(mask, idle, step.u)
                 push = np.abs((step.u - u) / problem.input_scale).max()
-                effect = (expected - model.step(step.x, u)) / problem.state_scale
+                effect = (expected - model.step(step.x, u, step.signals)) / problem.state_scale
                 left = effect + controller.offset / problem.state_scale
                 if push > _LEAST_PUSH and np.abs(left).max() < _LEFT_OVER * np.abs(effect).max():
                     self._push = push

@@ -30,6 +30,7 @@ class Predictor(Observer):
         self._delay = round(delay.actuator * SECOND)
         self._by_clock = delay.state_age
         self._count = 0
+        self._signals = problem.model.signal_values
         self._held = held  # what the actuators apply before the first entry of _sent
         self._sent: deque[tuple[int, Vector]] = deque()  # when each input begins to act
 
@@ -62,6 +63,7 @@ class Predictor(Observer):
     ) -> Vector:
         """The predicted state, or the measured one if the model cannot be run from there."""
         time, offset = self._time(now), controller.offset
+        self._signals = controller.signals
         values = np.array(measured.values)
         if self._by_clock:
             times = np.maximum(measured.times(), time - MAX_AGE_SAMPLES * self._sample)
@@ -91,8 +93,8 @@ class Predictor(Observer):
     def _hold(self, x: Vector, u: Vector, duration: int, offset: Vector) -> Vector:
         samples, rest = divmod(max(duration, 0), self._sample)
         for _ in range(samples):
-            x = self._model.step(x, u) + offset
+            x = self._model.step(x, u, self._signals) + offset
         if rest:
             part = rest / self._sample
-            x = self._model.advance(x, u, part * self._sample_time) + part * offset
+            x = self._model.advance(x, u, part * self._sample_time, self._signals) + part * offset
         return x

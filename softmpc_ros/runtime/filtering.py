@@ -28,7 +28,7 @@ class Filtering(Observer):
         self._by_clock = problem.ros.delay.state_age
         self._count = 0
         self._signals: Vector | None = None
-        self.forget()
+        self._starting, self._acts_from = True, _LONG_AGO
         self.amend(held)
 
     def state(
@@ -42,7 +42,7 @@ class Filtering(Observer):
                 readings.setdefault(taken[index], [math.nan] * size)[index] = value
         if self._starting and len(readings) > 1:  # the first estimate needs every sensor at once
             readings = {max(readings): measured.values}
-        self._starting, self._signals = False, getattr(controller, "signals", None)
+        self._starting, self._signals = False, controller.signals
         for when, y in readings.items():
             timeline.measured(min(when, time), y, self._signals)
         self.estimate, self.rejected = timeline.state(time), timeline.rejected

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,8 @@ from softmpc_ros.runtime.sensors import Sensors
 from softmpc_ros.runtime.series import SeriesReader
 from softmpc_ros.step import Step
 
-_LATEST = 1.0  # seconds for which a trajectory may have been over when it arrives
+# Seconds for which a trajectory or a forecast may be over, or lie ahead, when it arrives.
+_LATEST, _EARLIEST = 1.0, 86_400.0
 
 
 class Reference(NamedTuple):
@@ -50,6 +52,10 @@ class Guidance:
         self.given_signals = [math.nan] * len(self._signal_names)
         self.placing = Placing(controller.problem, bool(routes.transforms))
         self.step: Step | None = None  # of the last tick
+        tracking = controller.problem.tracking
+        self.holds = tracking is not None and tracking.hold and controller.reference is None
+        """Whether `tracking.target: hold` still stands, since nothing else has been asked for."""
+        self.speed = None if tracking is None else tracking.speed
         self.count = 0
         self.unsent: list[tuple[int, Reference]] = []  # with their numbers; the node empties it
         self.waiting: dict[str, tuple[Reader, Any, str]] = {}  # for a frame: by route, with why
@@ -85,14 +91,18 @@ class Guidance:
         """Move all that lies in a frame which has been corrected. The reference's correction."""
         correction: list[float] = []
         for anchor, move in self.placing.corrected():
-            reader, message = anchor.reader, anchor.message
-            if reader.route.role == "signals":
-                self._set_signals(reader.read(message, self.placing.locate))
-            elif isinstance(reader, SeriesReader):
-                correction = self.placing.correction(reader, anchor.indices, move)
-                self.correct(correction)
-            else:
-                self._set_target(reader.read(message, self.placing.locate))
+            reader, message, locate = anchor.reader, anchor.message, self.placing.locate
+            try:
+                if reader.route.role == "signals":
+                    self._set_signals(reader.read(message, locate))
+                elif isinstance(reader, SeriesReader):
+                    rows = self.placing.correction(reader, anchor.indices, move)
+                    self.correct(rows)
+                    correction = rows
+                else:
+                    self.controller.set_target(self._target_with(reader.read(message, locate)))
+            except SoftMpcError as error:
+                self._refusals.note(reader.route.role, str(error))
         return correction
 
     def correct(self, correction: Sequence[float]) -> None:
@@ -124,7 +134,7 @@ class Guidance:
     def aim(self, target: Vector) -> None:
         """Set the target. It ends a trajectory or a path."""
         tracking = self.controller.problem.tracking
-        if tracking is None or getattr(self.controller, "reference", None) is None:
+        if tracking is None or self.controller.reference is None:
             self.controller.set_target(target)
             self._supersede()
         else:
@@ -135,7 +145,27 @@ class Guidance:
             self.controller.set_signal(self._signal_names[index], value)
             self.given_signals[index] = value
 
+    def tune_signal(self, name: str, value: float | Matrix) -> None:
+        """A value, or a forecast as rows of a time and a value."""
+        if isinstance(value, float):
+            self.give_signal(self._signal_names.index(name), value)
+        else:
+            self.put(Reference("forecast", [name], value[:, 1:], value[:, 0]))
+
+    def hold(self) -> None:
+        """Drop what was asked for. ``hold_at`` then says where."""
+        self._supersede()
+        self.holds = True
+
+    def hold_at(self, x: Sequence[float] | Vector, u: Vector) -> None:
+        controller = self.controller
+        if self.holds and (tracking := controller.problem.tracking) is not None:
+            present = controller.problem.model.quantity_values(x, u, controller.signals)
+            with suppress(StateError):  # an output may have no value there
+                controller.set_target(present[list(tracking.indices)])
+
     def _supersede(self) -> None:
+        self.holds = False
         self.placing.release("reference")
         for key, (reader, _, _) in list(self.waiting.items()):
             if reader.route.role != "signals":
@@ -145,9 +175,6 @@ class Guidance:
         if values := reader.read(message, self.placing.locate):
             self.aim(self._target_with(values))
             self.placing.anchor("reference", reader, message, values)
-
-    def _set_target(self, values: dict[int, float]) -> None:
-        self.controller.set_target(self._target_with(values))
 
     def _target_with(self, values: dict[int, float]) -> Vector:
         target = np.array(self.controller.target)
@@ -162,15 +189,10 @@ class Guidance:
         rows = np.tile(np.asarray(target), (len(columns[held[0]]), 1))
         rows[:, held] = np.column_stack(list(columns.values()))
         if reader.route.role == "path":
-            self.put(Reference("path", tracking.outputs, rows, speed=tracking.speed or 0.0))
+            self.put(Reference("path", tracking.outputs, rows, speed=self.speed or 0.0))
         else:
             times = reader.times(message, moment.next_tick)
-            _check_order(times)
-            if times[-1] < -_LATEST:
-                raise StateError(
-                    f"the trajectory ended {-times[-1]:.3g} s ago. Stamp it with zero to begin "
-                    "at once, or see that its sender is on this node's clock"
-                )
+            _check_times(times)
             if times[0] > 0 and self.step is not None:
                 # As in ros2_control, the way to the first point begins where the plant is.
                 begin = reader.begin(message, moment.next_tick)
@@ -189,7 +211,7 @@ class Guidance:
         if isinstance(reader, SeriesReader):
             columns = reader.columns(message, self.placing.locate)
             times = reader.times(message, moment.next_tick)
-            _check_order(times)
+            _check_times(times)
             for index, column in columns.items():
                 self.put(Reference("forecast", [self._signal_names[index]], column[:, None], times))
             values = {index: float(column[0]) for index, column in columns.items()}
@@ -203,6 +225,12 @@ class Guidance:
             self.give_signal(index, value)
 
 
-def _check_order(times: Vector) -> None:
+def _check_times(times: Vector) -> None:
     for row in np.flatnonzero(np.diff(times) <= 0):
         raise StateError(f"the times are out of order: entry {row + 1} is not after entry {row}")
+    if times[-1] < -_LATEST or times[0] > _EARLIEST:
+        when = f"ended {-times[-1]:.3g} s ago" if times[0] < 0 else f"begins in {times[0]:.3g} s"
+        raise StateError(
+            f"it {when}. Stamp it with zero to begin at once, or see that its sender is on this "
+            "node's clock"
+        )

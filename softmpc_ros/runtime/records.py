@@ -8,6 +8,9 @@ import numpy as np
 
 from softmpc_ros.runtime.engine import Engine, Tick
 
+FORMAT = "# softmpc_ros bag 2\n"
+"""The first line of a recorded problem. Format 1 has none."""
+
 
 def status_fields(tick: Tick) -> dict[str, Any]:
     """Every field of Status after its header. Call it after the input has been sent."""
@@ -49,12 +52,12 @@ def detail_fields(tick: Tick) -> dict[str, Any]:
     return {
         "session": tick.session,
         "sequence": tick.sequence,
-        "outputs": _numbers(getattr(step, "outputs", None)),
-        "reference": _numbers(getattr(step, "reference", None)),
-        "signals": _numbers(getattr(step, "signals", None)),
+        "outputs": _numbers(step and step.outputs),
+        "reference": _numbers(step and step.reference),
+        "signals": _numbers(step and step.signals),
         "estimate": _numbers(tick.estimate),
         "backup": bool(step and step.backup),
-        "stalled": bool(getattr(step, "stalled", False)),
+        "stalled": bool(step and step.stalled),
         **context._asdict(),
     }
 
@@ -86,7 +89,7 @@ def problem_fields(engine: Engine, resolve: Callable[[str], str] = str) -> dict[
     return {
         "session": engine.session,
         "revision": engine.revision,
-        "yaml": engine.problem.to_yaml(),
+        "yaml": FORMAT + engine.problem.to_yaml(),
         "changes": list(engine.changes),
         "topics": topics,
         "resolved_topics": [resolve(topic) for topic in topics],

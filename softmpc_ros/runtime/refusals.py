@@ -3,6 +3,7 @@
 from collections import Counter
 
 KINDS = ("states", "targets", "references", "signals", "applied", "enable")
+_MOST_REASONS = 10
 
 
 class Refusals:
@@ -12,6 +13,7 @@ class Refusals:
         self._counts = counts
         self.reasons: dict[str, str] = {}
         self.newest = ""
+        self.recent: Counter[tuple[str, str]] = Counter()  # by kind and reason, until cleared
 
     def note(self, role: str, reason: str) -> None:
         """``role`` is the key of the `ros:` section."""
@@ -19,3 +21,5 @@ class Refusals:
         kind = "references" if role in ("trajectory", "path") else plurals.get(role, role)
         self._counts[f"refused_{kind}"] += 1
         self.reasons[kind] = self.newest = reason
+        if len(self.recent) < _MOST_REASONS or (kind, reason) in self.recent:
+            self.recent[kind, reason] += 1

@@ -40,9 +40,9 @@ class SeriesReader(Reader):
 
     def __init__(self, route: Route, types: MessageTypes) -> None:
         self._cursor = _Cursor()
-        self._array: tuple[Hop, ...] = ()
+        self._array: list[Hop] = []
         super().__init__(route, types)
-        *before, last = self._array
+        before, last = self._array[:-1], self._array[-1]
         self._get_array = walk(before, last.field)
         element = types.fields(last.kind.type) if last.kind.is_message else {}
         self._time: Getter | None = None
@@ -126,9 +126,9 @@ class SeriesReader(Reader):
         hops, depth = list(path.hops), len(parse_path(before)) - 1
         key: Any = self._cursor
         hops[depth] = replace(hops[depth], key=key)
-        if self._array not in ((), tuple(hops[: depth + 1])):
+        if self._array not in ([], hops[: depth + 1]):
             raise ProblemError(f"all fields must run along one array, {self._array[-1].field}[].")
-        self._array = tuple(hops[: depth + 1])
+        self._array = hops[: depth + 1]
         return replace(path, hops=tuple(hops))
 
     def _marked(self, text: str, types: MessageTypes) -> str:

@@ -44,7 +44,7 @@ class Ticker:
         held = np.where(np.isnan(safe), controller.safe_input, safe)
         self.observer = _observer(self.problem, held)
         self._sequence = 0
-        self._restarted = False
+        self._restarted = self._moved = False
 
     @property
     def stale(self) -> bool:
@@ -81,7 +81,10 @@ class Ticker:
         actuators.note_state(measured.values, None)
         self._heed(context, controlling=True)
         x = observer.state(measured, context.renewed, now, controller)
-        step = controller.step(x, solve=solve)
+        if self._moved:
+            self._moved = False
+            self.guidance.hold_at(x, actuators.holding)
+        step = controller.step(x, solve=solve, offset=observer.offset)
         observer.sent(step.u, now, safe=False)
         actuators.note_sent(step.u, safe=False)
         if observer.estimate is not None:
@@ -103,6 +106,8 @@ class Ticker:
         """The safe input. With the status STOPPED, it is the last."""
         self.counts[status] += status != self.safe_status
         self.active = status != STOPPED
+        # Somebody else may move the plant now, and `hold` must not drive it back.
+        self._moved |= status != STALE and self.counts["ticks"] > 0
         self.safe_status, self.guidance.step = status if self.active else None, None
         self.actuators.note_state(measured.values, None)
         self._heed(context, controlling=False)
@@ -144,7 +149,7 @@ class Ticker:
         """Put a prepared change in force, whole. Call it between two ticks."""
         previous = self.controller
         if change.controller is not None:
-            if previous.target is not None:
+            if previous.target is not None and not self.guidance.holds:
                 change.controller.set_target(previous.target)
             change.controller.deadline = previous.deadline
             change.controller.take_over(previous)
@@ -153,6 +158,13 @@ class Ticker:
             previous.close()
         if change.target is not None:
             self.guidance.aim(change.target)
+        if change.hold:
+            self.guidance.hold()
+            self._moved = True
+        for name, value in change.signals.items():
+            self.guidance.tune_signal(name, value)
+        if change.problem.tracking is not None:
+            self.guidance.speed = change.problem.tracking.speed
         self.problem, self.changes = change.problem, change.descriptions
         self.revision += 1
 

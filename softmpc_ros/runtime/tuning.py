@@ -11,15 +11,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from softmpc_ros.controller import Controller
+from softmpc_ros.controller.references import Forecasts
 from softmpc_ros.errors import ProblemError
-from softmpc_ros.problem import Problem, load_problem, parse_value
+from softmpc_ros.problem import Polytope, Problem, load_problem, parse_value
 from softmpc_ros.problem.arrays import Matrix, Vector
-from softmpc_ros.problem.base_spec import Invalid, shown, suggestion, to_bound
+from softmpc_ros.problem.base_spec import to_bound
 from softmpc_ros.problem.document import plain
+from softmpc_ros.problem.mistakes import Invalid, shown, suggestion
+from softmpc_ros.problem.ros_spec import HOLD
 from softmpc_ros.problem.spec import ProblemSpec
 from softmpc_ros.runtime.safe_input import safe_input
 
 TARGET, LAMBDA, SIGNAL = "tracking.target", "formulation.lambda", "model.signals."
+SPEED = "tracking.speed"
 _WEIGHT = "a number, a diagonal, or a matrix as text"
 
 
@@ -47,14 +51,22 @@ def tunables(problem: Problem) -> list[Tunable]:
     ]
     if (tracking := problem.tracking) is not None:
         found += [
-            Tunable(TARGET, "The target of each output.", tracking.target.tolist()),
+            Tunable(
+                TARGET,
+                "The target of each output; or `hold`, to stay where the next state finds it.",
+                HOLD if tracking.hold else tracking.target.tolist(),
+            ),
+            Tunable(SPEED, "The speed along the paths that come from now on.", tracking.speed),
             Tunable(
                 "tracking.weight",
                 f"Weight on the distance to the target: {_WEIGHT}.",
                 _weight(tracking.weight),
             ),
         ]
-    for section, box in (("states", problem.state_set), ("inputs", problem.input_set)):
+    description = "This signal's value, or its forecast as rows of seconds from now and a value."
+    values = zip(problem.model.signals, problem.model.signal_values.tolist(), strict=True)
+    found += [Tunable(SIGNAL + name, description, value) for name, value in values]
+    for section, box in _bounds(problem).items():
         description = f"[lower, upper] of this {section[:-1]}; an infinity for no bound."
         found += [
             Tunable(f"constraints.{section}.{name}", description, [float(lower), float(upper)])
@@ -77,15 +89,20 @@ class Change:
         self, problem: Problem, values: Mapping[str, Any], deadline: float | None = None
     ) -> None:
         """Give the running controller's ``deadline``: a back end may be slow to take its first."""
-        self.problem = tuned(problem, values)
+        given = {key: value for key, value in values.items() if key.startswith(SIGNAL)}
+        self.signals = {k.removeprefix(SIGNAL): _signal(problem, k, v) for k, v in given.items()}
+        # A signal changes no key of the problem, whose first values the design was made for.
+        keys = {key: value for key, value in values.items() if key not in given}
+        self.problem = tuned(problem, keys) if keys else problem
         self.descriptions = tuple(
             f"{key} = {json.dumps(_checked(key, value))}" for key, value in values.items()
         )
         self.target: Vector | None = None
-        if TARGET in values and self.problem.tracking is not None:
-            self.target = self.problem.tracking.target
+        self.hold = False
+        if TARGET in values and (tracking := self.problem.tracking) is not None:
+            self.hold, self.target = tracking.hold, None if tracking.hold else tracking.target
         self.controller: Controller | None = None
-        if values.keys() - {TARGET}:
+        if keys.keys() - {TARGET, SPEED}:
             self.controller = Controller(self.problem)
             try:
                 safe_input(self.controller)
@@ -109,9 +126,10 @@ def tuned(problem: Problem, values: Mapping[str, Any]) -> Problem:
 
 
 def keeping_the_end(spec: ProblemSpec, overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """A file with lambda and no end is in the paper's mode. A new lambda must not put it there."""
-    automatic = spec.formulation.lam is None and spec.formulation.end is None
-    kept = {"formulation.end": "auto"} if automatic and overrides.get(LAMBDA) is not None else {}
+    """Without `formulation.end`, whether there is a lambda chooses it. A change must not."""
+    given, kept = spec.formulation.lam is not None, {}
+    if spec.formulation.end is None and LAMBDA in overrides:
+        kept = {"formulation.end": "paper" if given else "auto"}
     return {**kept, **overrides}
 
 
@@ -129,7 +147,8 @@ def _checked(key: str, value: Any) -> Any:
         return None if item is None else to_bound(item)
 
     try:
-        return numbers(parse_value(value) if isinstance(value, str) else plain(value))
+        value = parse_value(value) if isinstance(value, str) else plain(value)
+        return HOLD if key == TARGET and value == HOLD else numbers(value)
     except Invalid as error:
         raise ProblemError(f"{key}: {error.message}") from None
 
@@ -146,6 +165,26 @@ def _overrides(problem: Problem, values: Mapping[str, Any]) -> dict[str, Any]:
     return overrides
 
 
+def _bounds(problem: Problem) -> dict[str, Polytope]:
+    return {"states": problem.state_set, "inputs": problem.input_set, "outputs": problem.output_set}
+
+
+def _signal(problem: Problem, key: str, value: Any) -> float | Matrix:
+    """A checked value or forecast. None is the file's value."""
+    name, value = key.removeprefix(SIGNAL), _checked(key, value)
+    forecasts = Forecasts(problem)
+    if value is None and name in forecasts.names:
+        return float(forecasts.values[forecasts.names.index(name)])
+    if isinstance(value, float) or name not in forecasts.names:
+        forecasts.set(name, value)
+        return float(value)
+    rows = isinstance(value, list) and all(isinstance(row, list) and len(row) == 2 for row in value)
+    if not (value and rows):
+        raise ProblemError(f"{key}: expected a number, or rows of seconds from now and a value")
+    forecasts.set(name, [row[1] for row in value], [row[0] for row in value])
+    return np.array(value, dtype=float)
+
+
 def _by_name(problem: Problem, section: str) -> dict[str, Any]:
     written = getattr(problem.spec.constraints, section)
     if written is None or isinstance(written, dict):
@@ -153,7 +192,7 @@ def _by_name(problem: Problem, section: str) -> dict[str, Any]:
     if section == "input_rates":
         rates = np.broadcast_to(written, problem.model.nu).tolist()
         return dict(zip(problem.model.inputs, rates, strict=True))
-    box = problem.state_set if section == "states" else problem.input_set
+    box = _bounds(problem)[section]
     return dict(zip(box.names, np.column_stack([box.lower, box.upper]).tolist(), strict=True))
 
 

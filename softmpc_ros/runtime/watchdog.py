@@ -16,6 +16,11 @@ class Watchdog:
         self._period = round(period * SECOND)
         self.start(0, None, False)
 
+    def _note_clock(self, steady: int | None) -> None:
+        self._last_motion = steady or 0  # of the clock or the plant
+        self._stuck = self._counted = 0  # steady time since then, and how much of it is in `time`
+        self._senders: set[str] = set()
+
     def start(self, now: int, steady: int | None, simulated: bool) -> None:
         self._now, self._steady, self._simulated = now, steady, simulated
         self._note_clock(steady)
@@ -45,11 +50,6 @@ class Watchdog:
             self.time += self._stuck - self._counted
             self._counted = self._stuck
         self._senders.add(sender)
-
-    def _note_clock(self, steady: int | None) -> None:
-        self._last_motion = steady or 0  # of the clock or the plant
-        self._stuck = self._counted = 0  # steady time since then, and how much of it is in `time`
-        self._senders: set[str] = set()
 
     @property
     def clock_is_dead(self) -> bool:

@@ -9,6 +9,7 @@ from softmpc_ros import Controller, load_problem
 from softmpc_ros.analysis.bags import BagReader, BagWriter
 from softmpc_ros.analysis.run_log import read_csv
 from softmpc_ros.cli import main
+from softmpc_ros.runtime.records import FORMAT
 from support.engines import (
     BY_JOINT,
     JOINT_STATE,
@@ -19,6 +20,8 @@ from support.engines import (
     definition,
     header,
 )
+
+X0 = load_problem("mass_spring_damper").simulation.x0.tolist()  # the solver warms up on it
 
 
 @pytest.fixture
@@ -178,6 +181,34 @@ def test_another_watchdog_is_tried_on_the_bags_clock(bag, replay):
     assert "stale" not in replay(bag, "--set", "ros.state_timeout=5")["statuses"]
 
 
+@pytest.mark.parametrize("clock", ["recorded", "absent", "another's"])
+def test_a_timing_what_if_runs_on_the_nodes_clock(tmp_path, replay, clock):
+    """At half speed. A bag may lack /clock, or hold one that the node did not follow."""
+    epoch = 1_700_000_000 * SECOND
+    with RecordingRig(tmp_path / "run", {"ros.trigger": "timer"}) as rig:
+        rig.now += epoch * (clock == "another's")
+        rig.engine.start(rig.now)
+        rig.run(100)
+    pace, shift = (1, 0) if clock == "another's" else (2, epoch)
+    with BagReader(tmp_path / "run") as old, BagWriter(tmp_path / "bag") as new:
+        for topic, time, data in old.raw(old.topics):
+            if clock != "absent":
+                reading = time if clock == "recorded" else time % epoch * 3
+                new.add_topic("/clock", "rosgraph_msgs/msg/Clock")
+                new.write("/clock", shift + pace * time, {"clock": header(reading)["stamp"]})
+            new.add_topic(topic, old.topics[topic])
+            new.write_raw(topic, shift + pace * time, data)
+    for key, ticks in (("ros.state_timeout=0.3", 100), ("sample_time=0.025", 200)):
+        result = replay(tmp_path / "bag", "--set", key)
+        assert not result["follows_status"] and result["ticks"] == pytest.approx(ticks, abs=2)
+
+
+def test_a_recorded_problem_names_no_file_that_is_read(bag, tmp_path, replay):
+    (tmp_path / "private.csv").write_text("0.125\n0.25\n")
+    tracking = {"outputs": ["position"], "path": str(tmp_path / "private.csv"), "speed": 1}
+    assert "tracking.path" in replay(with_sections(bag, tmp_path / "bag", {"tracking": tracking}))
+
+
 def test_the_summary_says_where_inputs_differ_and_that_the_loop_is_open(bag, tmp_path, capsys):
     plot = tmp_path / "plot.png"
     assert main(["replay", str(bag), "--set", "cost.R=9", "--plot", str(plot)]) == 0
@@ -239,7 +270,7 @@ def with_sections(bag, target, sections):
         if (topic, number) == ("/controller/problem", 0):
             stored = definition("softmpc_ros/msg/ResolvedProblem")
             old = stored.decode(data)
-            text = yaml.safe_dump(yaml.safe_load(old.yaml) | sections)
+            text = FORMAT + yaml.safe_dump(yaml.safe_load(old.yaml) | sections)
             data = stored.encode({"session": old.session, "yaml": text})
         return time, data
 
@@ -267,7 +298,7 @@ def test_a_recorded_python_model_is_imported_only_with_consent(bag, tmp_path, re
     [
         ({"solver": {"name": "plug_in"}}, True),
         ({"solver": {"name": "ipopt", "options": {"hsllib": "library.so"}}}, True),
-        ({"simulation": {"plant": {"python": "absent_module:f"}}}, False),
+        ({"simulation": {"x0": X0, "plant": {"python": "absent_module:f"}}}, False),
     ],
 )
 def test_nothing_else_in_a_recorded_problem_loads_code(bag, tmp_path, replay, section, refused):

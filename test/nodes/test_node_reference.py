@@ -39,7 +39,7 @@ def table(title, declared, live_column):
 
 
 def live_parameters():
-    problem = load_problem("four_tank")
+    problem = load_problem("four_tank", {"model.signals.SIGNAL": 0, "model.outputs.OUTPUT": "h1"})
     general = dict.fromkeys(problem.model.states, "STATE")
     general |= dict.fromkeys(problem.model.inputs, "INPUT")
     rows = {

@@ -40,6 +40,7 @@ LOADS_CODE = {
     "plant": {"simulation": {"plant": {"python": "marker:f"}}},
     "back_end": {"solver": {"name": "marker"}},
     "state": {"ros": {"state": {**MARKED, "fields": {"position": "a", "velocity": "b"}}}},
+    "enable": {"ros": {"enable": {**MARKED, "fields": {"enable": "a"}}}},
     "command": {"ros": {"command": {**MARKED, "fields": {"force": "a"}}}},
 }
 
@@ -89,6 +90,16 @@ def test_no_key_that_names_code_is_taken_in_any_state(module_ros, node):
                 assert node.set({key: None}).successful
         assert node.transition(onward)
     assert not (module_ros.folder / "imported").exists()
+
+
+def test_no_file_is_named_for_a_table_over_ros(node):
+    for key, value in {
+        "tracking.path": "own.py",
+        "tracking.trajectory": "own.py",
+        "tracking": "{outputs: [position], path: own.py, speed: 1}",
+    }.items():
+        assert "cannot name a file" in node.set({key: value}).reason
+    assert "cannot be set over ROS" in node.set({"simulation.signals.wind": "own.py"}).reason
 
 
 def test_a_plain_problem_may_be_named_over_ros_and_the_starters_may_be_tuned(module_ros, node):

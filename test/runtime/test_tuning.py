@@ -40,6 +40,16 @@ def test_a_change_keeps_the_target_the_deadline_and_the_rate_limit():
     assert abs(tick.u[0] - last.u[0]) <= 0.1 + 1e-12 < abs(last.u[0]) / 2
 
 
+def test_a_new_lambda_changes_nothing_else():
+    automatic = load_problem("mass_spring_damper", {"formulation.lambda": None})
+    design = Controller(automatic).design
+    changed = Change(automatic, {"formulation.lambda": design.lam}).controller
+    assert changed.problem.formulation.end == "auto"
+    assert tuned(Rig().problem, {"formulation.lambda": None}).formulation.trades_as_in_paper
+    for x in (X, [0.9, 0.9], [0.1, 0]):
+        assert changed.step(x).u == pytest.approx(Controller(automatic).step(x).u, abs=1e-6)
+
+
 def test_a_new_target_needs_no_new_controller():
     rig = Rig(TRACKING)
     controller = rig.engine.controller

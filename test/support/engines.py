@@ -40,6 +40,38 @@ SLIDER = {
     "cost": {"Q": [10, 1], "R": 0.1},
     "tracking": {"outputs": ["position"], "target": [0.8]},
 }
+POSE = {"x": "pose.position.x", "y": "pose.position.y", "yaw": "pose.orientation.yaw"}
+# A base that moves freely in the plane, in a wind, and must stay below a fence.
+PUCK = {
+    "sample_time": 0.05,
+    "horizon": 8,
+    "model": {
+        "states": ["x", "y", "yaw"],
+        "inputs": ["vx", "vy", "w"],
+        "equations": {"x": "vx + wind", "y": "vy", "yaw": "w"},
+        "angles": ["yaw"],
+        "signals": {"wind": 0, "fence": 50},
+        "outputs": {"room": "fence - y"},
+    },
+    "constraints": {"inputs": [[-2, 2]] * 3, "outputs": {"room": [0, None]}},
+    "cost": {"Q": 10, "R": 0.01},
+    "tracking": {"outputs": ["x", "y", "yaw"], "target": "hold", "speed": 1},
+    "ros": {
+        "trigger": "state",
+        "state": {"topic": "pose", "type": "geometry_msgs/PoseStamped", "fields": POSE},
+        "target": {"topic": "goal", "type": "geometry_msgs/PoseStamped", "fields": POSE},
+        "path": "plan",
+        "trajectory": "joints",
+        "signals": [
+            {
+                "topic": "fence",
+                "type": "geometry_msgs/PointStamped",
+                "fields": {"fence": "point.y"},
+                "optional": True,
+            }
+        ],
+    },
+}
 # A joint that follows a position set point.
 JOINT = {
     "sample_time": 0.05,

@@ -13,12 +13,11 @@ DETAIL, REFERENCE = "softmpc_ros/msg/Detail", "softmpc_ros/msg/Reference"
 
 
 class Companions:
-    """An index for ``looking_ahead``. A bag of the first release has neither topic."""
+    """An index for ``looking_ahead``. A bag of format 1 has neither topic."""
 
     def __init__(self, recording: Recording) -> None:
         kinds = {f"{recording.node}/detail": DETAIL, f"{recording.node}/reference": REFERENCE}
         self.topics = {t: kind for t, kind in kinds.items() if recording.bag.topics.get(t) == kind}
-        self.has_details = DETAIL in self.topics.values()
         self._details: dict[tuple[int, int], tuple[int, Any]] = {}
         self._references: dict[tuple[int, int], Any] = {}
         self._given: dict[int, int] = {}  # by session: the number of the last reference

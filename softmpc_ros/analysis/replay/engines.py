@@ -11,6 +11,7 @@ from softmpc_ros.problem.document import parse_yaml
 from softmpc_ros.problem.ros_fields import variables
 from softmpc_ros.problem.spec import ProblemSpec
 from softmpc_ros.runtime import Change, Engine
+from softmpc_ros.runtime.records import FORMAT
 from softmpc_ros.runtime.tuning import LAMBDA, TARGET, described_values, keeping_the_end
 from softmpc_ros.solvers import BUILT_IN
 
@@ -32,6 +33,9 @@ class Engines:
         self.own_problem = source is None
         self.pins_reference = any(map(self.pins, (TARGET, "tracking.trajectory", "tracking.path")))
         self._revision = recording.revisions[0] if recording.revisions else None
+        self.first_format = self._revision is not None and not self._revision.yaml.startswith(
+            FORMAT
+        )
         self.first = self._problem(self._revision)
         self._engine: Engine | None = None
 
@@ -90,7 +94,9 @@ class Engines:
         # These may name files and Python code. The rest of the scenario stays, since a solver
         # warms up on its first state.
         overrides = {"simulation.plant": None, "simulation.disturbance": None, **self._overrides}
-        if LAMBDA in overrides and (spec := revision.spec()) is not None:
+        if self.first_format:  # its controller knew no other end
+            overrides = {"formulation.end": "paper", **overrides}
+        elif LAMBDA in overrides and (spec := revision.spec()) is not None:
             overrides = keeping_the_end(spec, overrides)
         if not self._allow_code:
             self._refuse_code(revision, overrides)

@@ -81,8 +81,8 @@ class RecordedTicks:
         if context is None:
             if found.signals or found.applied or found.paths or found.trajectories:
                 self._warn(_NO_DETAIL)
-            # The first release began its rate limits at the operating point's input.
-            first = status.sequence == 0 and not self.companions.has_details
+            # In format 1, the controller began its rate limits at the operating point's input.
+            first = status.sequence == 0 and self._engines.first_format
             return Context(all_new, engine.controller.safe_input.tolist() if first else [])
         names = model.signals if self._signals is None else self._signals
         given = dict(zip(names, context.given_signals, strict=False))
@@ -165,14 +165,14 @@ class RecordedTicks:
         current, last, self._target = engine.controller.target, self._target, recorded
         if current is None or current.shape != recorded.shape or self._engines.pins_reference:
             return
-        if getattr(engine.controller, "reference", None) is not None:
+        if engine.controller.reference is not None:
             return  # its goal is the target, and a Reference says when it ends
         if self._engines.own_problem:
             last = current
         elif last is None:
             last = self._configured_target(recorded)
         if not np.array_equal(last, recorded):
-            engine.controller.set_target(recorded)
+            engine.guidance.aim(recorded)
 
     def _configured_target(self, default: Vector) -> Vector:
         spec = self._recording.revisions[0].spec() if self._recording.revisions else None

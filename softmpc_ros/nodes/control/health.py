@@ -1,5 +1,6 @@
 """The controller's summary for /diagnostics: what went wrong since the last one."""
 
+import re
 from collections import Counter
 from typing import NamedTuple
 
@@ -64,7 +65,7 @@ class Health:
             level = ERROR if tick.status == "infeasible" else WARN
             found[tick.status] = Finding(level, f"{tick.status}: {tick.reason}")
             self._latest[f"last_{tick.status}"] = tick.reason
-        if getattr(step, "stalled", False):
+        if step.stalled:
             found["stalled"] = Finding(WARN, "stalled: the plant has stopped short of its target")
         if step.clipped:
             found["clipped"] = Finding(WARN, "the input was clipped, so the guarantee is suspended")
@@ -79,9 +80,10 @@ class Health:
         new = engine.counts - self._counted
         if self._violations:
             found["violations"] = Finding(WARN, f"violated: {', '.join(self._violations)}")
-        for kind, reason in engine.refusals.reasons.items():
-            if count := new[f"refused_{kind}"]:
-                found[kind] = Finding(WARN, f"{kind} refused: {count} ({reason})")
+        for (kind, reason), count in engine.refusals.recent.items():
+            cause = re.sub(r"[-+.\d]", "", reason)  # so that each is logged, but none for ever
+            found[f"{kind} {cause}"] = Finding(WARN, f"{kind} refused: {count} ({reason})")
+        engine.refusals.recent.clear()
         if (wild := engine.observer.rejected - self._rejected) > 0:
             found["wild"] = Finding(WARN, f"wild readings left out by the estimator: {wild}")
         self._rejected = engine.observer.rejected

@@ -22,10 +22,10 @@ def destination(engine: Engine) -> str:
     if tracking is None or target is None:
         rest = _listed(problem.model.states, controller.design.x_rest)
         return f"It will drive the plant to the operating point, {rest}."
-    if (reference := getattr(controller, "reference", None)) is not None:
+    if (reference := controller.reference) is not None:
         kind, goal = type(reference).__name__.lower(), _listed(tracking.outputs, reference.goal)
         return f"It will drive the plant along its {kind}, to {goal}."
-    if getattr(controller, "holding", False):
+    if engine.guidance.holds:
         return "It will hold the plant where the first state finds it, until a target comes."
     text = f"It will drive the plant to the target {_listed(tracking.outputs, target)}."
     if problem.spec.tracking is not None and problem.spec.tracking.target is None:

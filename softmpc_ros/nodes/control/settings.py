@@ -10,7 +10,7 @@ from softmpc_ros.nodes.control import trust
 from softmpc_ros.nodes.declarations import CONTROLLER
 from softmpc_ros.problem import Problem, load_problem
 from softmpc_ros.runtime import Change, Engine, tunables, tuned
-from softmpc_ros.runtime.tuning import TARGET
+from softmpc_ros.runtime.tuning import SIGNAL, TARGET
 
 
 class Settings(Parameters):
@@ -62,8 +62,12 @@ class Settings(Parameters):
         for name, value in values.items():
             if value is None:
                 raise ProblemError(f"{name} cannot be deleted while configured; set it to null")
-            # The target may have moved on its topic since the parameter was set.
-            if name == TARGET or value != self._node.get_parameter_or(name).value:
+            # These may have moved on their topics since the parameter was set.
+            if (
+                name == TARGET
+                or name.startswith(SIGNAL)
+                or value != self._node.get_parameter_or(name).value
+            ):
                 new[name] = problem_value(value)
         if "problem" in new:
             raise ProblemError("problem can only change while unconfigured; clean up first")
@@ -72,7 +76,12 @@ class Settings(Parameters):
     def remember(self, values: Mapping[str, Any], problem: Problem) -> None:
         """Keep accepted live changes for the next configure."""
         live = {tunable.key for tunable in tunables(problem)}
-        self._tuned |= {k: problem_value(v) for k, v in values.items() if k in live}
+        for key in live & values.keys():
+            value = problem_value(values[key])
+            if key.startswith(SIGNAL) and (value is None or isinstance(value, list)):
+                self._tuned.pop(key, None)  # a forecast would be out of date by then
+            else:
+                self._tuned[key] = value
 
     def show(self, engine: Engine) -> None:
         """Declare each live key with the value in force, as numbers however it was typed."""

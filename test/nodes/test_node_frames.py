@@ -1,0 +1,97 @@
+"""A base with its odometry in odom and its path in map, between real processes."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+
+from support.bench import PATIENT, save_problem
+
+# isort: split
+
+from geometry_msgs.msg import PoseStamped, TransformStamped
+from nav_msgs.msg import Path
+
+from softmpc_ros.cli import main
+from softmpc_ros.msg import Detail, Input, Status
+from softmpc_ros.nodes.common.messages import LATCHED
+from support.engines import PUCK
+from support.tf2 import tf2_msgs
+
+
+def stamped(frame, x, y, yaw=0.0):
+    message = PoseStamped()
+    message.header.frame_id = frame
+    message.pose.position.x, message.pose.position.y = float(x), float(y)
+    message.pose.orientation.z, message.pose.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
+    return message
+
+
+def test_it_holds_refuses_follows_a_corrected_path_and_replays(ros, tmp_path, capsys):
+    env = tf2_msgs()
+    from tf2_msgs.msg import TFMessage
+
+    def transform(parent, child, y):
+        moved = TransformStamped(child_frame_id=child)
+        moved.header.frame_id, moved.transform.translation.y = parent, y
+        return TFMessage(transforms=[moved])
+
+    problem = save_problem(tmp_path / "p.yaml", PUCK)
+    recorder = ros.start("recorder", {"problem": problem, "bag": "bag"}, env=env)
+    node = ros.controller(problem, PATIENT | {"wait_for_subscribers": 1}, env=env)
+    assert "hold the plant where the first state finds it" in node.log
+    inputs, summaries = ros.listen(Input, "input"), ros.diagnostics()
+    statuses, details = (
+        ros.listen(Status, "controller/status"),
+        ros.listen(Detail, "controller/detail"),
+    )
+    plans, poses = ros.listen(Path, "controller/plan"), ros.publisher(PoseStamped, "pose")
+    x = np.array([3.0, 0.0, 0.0])
+
+    def move():
+        if inputs:
+            x[:] += 0.05 * np.array(inputs.pop().u)
+            inputs.clear()
+        poses.publish(stamped("odom", *x))
+
+    def said(text):
+        ros.wait(lambda: any(text in summary["message"] for summary in summaries), text)
+
+    def reaches(place):
+        ros.wait(lambda: x[:2] == pytest.approx(place, abs=0.01), f"the base at {place}")
+
+    feed = ros.repeat(0.02, move)
+    ros.wait(lambda: plans and statuses and details, "a plan")
+    assert plans[-1].header.frame_id == "odom" and len(plans[-1].poses) > 8
+    assert plans[-1].poses[-1].pose.position.x == pytest.approx(3) == x[0]
+
+    ros.publisher(PoseStamped, "goal", subscribers=2).publish(stamped("map", 0, 0))
+    said("from its frame 'map' to the states' frame 'odom'")
+    static = ros.publisher(TFMessage, "/tf_static", LATCHED, subscribers=0)
+    static.publish(transform("map", "floor", 1.0))
+    tf, correction = ros.publisher(TFMessage, "/tf"), [transform("floor", "odom", 1.0)]
+    ros.repeat(0.05, lambda: tf.publish(correction[-1]))
+    path = Path(poses=[stamped("", 3, 2), stamped("", 3.5, 2)])
+    path.header.frame_id = "map"
+    planner = ros.publisher(Path, "plan", subscribers=2)
+    planning = ros.repeat(0.2, lambda: planner.publish(path))
+    ros.wait(lambda: statuses[-1].target[0] == 3.5, "the path")
+    planning.cancel()
+    reaches([3.5, 0])
+    correction.append(transform("floor", "odom", 0.75))
+    reaches([3.5, 0.25])
+
+    assert node.set({"model.signals.fence": 0.1}).successful
+    said("violated: room >= 0")
+    reaches([3.5, 0.1])
+    said("stalled")
+    assert (
+        list(details[-1].signals) == [0, 0.1]
+        and "Unknown" in node.set({"model.signals.x": 1}).reason
+    )
+    feed.cancel()
+    assert node.stop() == 0 and recorder.stop() == 0
+    assert main(["replay", str(ros.folder / "bag"), "--json"]) == 0
+    outcome = json.loads(capsys.readouterr().out)
+    assert outcome["identical"] == outcome["ticks"] > 20 and not outcome["warnings"]

@@ -66,7 +66,10 @@ def keep_outs(problem: Problem, run: Run, axes: tuple[str, str]) -> Iterator[Kee
     known = np.abs(run.x).max(axis=1) < 1e100
     if len(moving) != 2 or not known.any():
         return
-    lowest, highest = run.x[known][:, moving].min(axis=0), run.x[known][:, moving].max(axis=0)
+    seen, names = run.x[known][:, moving], tuple(model.states[state] for state in moving)
+    if (wanted := wanted_track(problem, run, (names[0], names[1]))) is not None:
+        seen = np.vstack([seen, wanted[np.abs(wanted).max(axis=1) < 1e100]])
+    lowest, highest = seen.min(axis=0), seen.max(axis=0)
     room = _MARGIN * ((highest - lowest).max() or problem.state_scale[moving].min())
     coarse = np.linspace(lowest - room, highest + room, _COARSE)
     fine = np.linspace(-0.05 * room, 0.05 * room, _FINE)[:, None]
@@ -82,8 +85,9 @@ def keep_outs(problem: Problem, run: Run, axes: tuple[str, str]) -> Iterator[Kee
         field = ca.Function("field", [x, u, s], [ca.vertcat(position, excess)]).map(_GRID**2)
         felt = signals[:, np.flatnonzero(ca.which_depends(excess, s, 1, False))]
         moves, closest = bool((felt != felt[0]).any()), int(np.nanargmax(margins[:, row]))
-        others = np.linspace(0, len(run) - 1, _MOMENTS * moves).round().astype(int).tolist()
-        for step in filter(known.__getitem__, {*others, closest}):
+        others = np.linspace(0, len(run) - 1, _MOMENTS * moves).round().astype(int)
+        others = others[np.abs(others - closest) > len(run) / (3 * _MOMENTS)]
+        for step in filter(known.__getitem__, {*others.tolist(), closest}):
             states = np.tile(run.x[step, :, None], _GRID**2)
             lines = np.sort(np.vstack([coarse, run.x[step, moving] + fine]), axis=0)
             states[moving] = np.reshape(np.meshgrid(*lines.T), (2, -1))

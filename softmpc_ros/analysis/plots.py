@@ -221,7 +221,8 @@ def _draw_keep_outs(axis: Any, problem: Problem, run: Run, position: tuple[str, 
             axis.fill([], [], color=colour, alpha=0.25, label="keep out")
         if region.moves:
             time, style = f"{run.t[region.step]:.3g} s", {"fontsize": 7, "clip_on": True}
-            middle = np.vstack(edge.allsegs[0]).mean(axis=0)
+            outline = np.vstack(edge.allsegs[0])
+            middle = (outline.min(axis=0) + outline.max(axis=0)) / 2
             axis.text(*middle, time, color=colour, ha="center", va="center", **style)
             axis.plot(*track[region.step], ".", color=colour, zorder=4)
             axis.annotate(time, track[region.step], (3, 4), textcoords="offset points", **style)

@@ -6,7 +6,8 @@ class FromAbove {
     this.shown = shown;
     const section = add(document.getElementById("above"), "section");
     const header = add(section, "header");
-    add(header, "h2", `From above: ${shown[0].above.names.join(", ")}`);
+    const { names } = shown[0].above;
+    add(header, "h2", `From ${/^z|z$/.test(names[1]) ? "the side" : "above"}: ${names.join(", ")}`);
     const closest = shown[0].above.regions.filter((region) => region.closest);
     const entries = shown.map((run) => [RUN_COLOURS[runs.indexOf(run)], "solid", run.name]);
     if (shown.some((run) => run.above.wanted.length)) entries.push([TARGET_COLOUR, "dotted", "target"]);

@@ -4,6 +4,7 @@ A `python` block is executed, and each `softmpc` line of an `sh` block is run, p
 folder. A `yaml` block that starts with `version:` is loaded and must give a controller.
 """
 
+import json
 import re
 import shlex
 import sys
@@ -83,6 +84,16 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings
             ], link
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_keys_that_are_named_exist(page):
+    schema = json.loads((ROOT / "config" / "problem.schema.json").read_text())
+    text = page.read_text(encoding="utf-8")
+    for section, described in schema["properties"].items():
+        for name in re.findall(r"#/\$defs/(\w+)", json.dumps(described)):
+            named = set(re.findall(rf"`{section}\.(\w+)[`.:=]", text))
+            assert named - {"py", "yaml"} <= set(schema["$defs"][name]["properties"]), section
 
 
 def test_the_readme_lists_every_page():

@@ -9,10 +9,14 @@ from functools import cached_property
 import numpy as np
 
 from softmpc_ros.formulations import Formulation
+from softmpc_ros.problem import Polytope
 from softmpc_ros.problem.arrays import Matrix, Vector
 
 NEGLIGIBLE = 3e-4
 """In scales: a gap between the plant and its plan that needs no feedback, and loses nothing."""
+
+TOLERATED = 1e-3
+"""In scales: how well bounds hold when nothing is wrong. Less than this is no violation."""
 
 _HAIR = 1e-2
 """In scales: the largest gap for which a saturated input is no cause for alarm."""
@@ -138,10 +142,10 @@ class Step:
         """The constraints on states and outputs that are broken now, such as `h1 <= 1.36`."""
         problem = self._formulation.problem
         with np.errstate(all="ignore"):
-            broken = problem.state_set.violations(self.x)
-            return (
-                broken + problem.output_set.violations(self.outputs) if problem.model.ny else broken
-            )
+            broken = _broken(problem.output_set, self.outputs, problem.output_scale)
+            if self._formulation.design.as_in_paper:
+                return problem.state_set.violations(self.x) + broken
+            return _broken(problem.state_set, self.x, problem.state_scale) + broken
 
     @cached_property
     def clipped(self) -> bool:
@@ -199,3 +203,8 @@ class Step:
             return True
         size = max(self._before.plan.cost, self.v_bound)
         return self.v_slack <= self.v_bound + self._formulation.program.cost_tolerance(size)
+
+
+def _broken(region: Polytope, values: Vector, scale: Vector) -> list[str]:
+    sizes = np.linalg.norm(region.rows()[0] * scale, axis=1)
+    return [region.labels[row] for row in np.flatnonzero(region.excess(values) > TOLERATED * sizes)]

@@ -228,7 +228,7 @@ class Ending:
         problem, plant = self._problem, self._plant
         indices = objective.aimed(problem, direct)
         attraction = objective.Attraction(self.regulator, self._stage, indices)
-        pull = objective.pull_radius(plant, indices, end.stages) if self._bounded else None
+        pull = objective.pull_radius(plant, indices, weighted) if self._bounded else None
         weight = None
         if end.kind == "free":
             weight = attraction.weight(end.stages, _EXACT)

@@ -55,19 +55,17 @@ def outbidding_lambda(regulator: Regulator, objective: Objective, P: Matrix) -> 
     plant, at = regulator.plant, list(objective.indices)
     scale, states = plant.problem.quantity_scale, plant.G[:, : plant.nx]
     slopes = scale[:, None] * states
-    weight = objective.weighted * objective.stage + (
-        0 if objective.last is None else objective.last
-    )
-    hessian = slopes.T @ weight @ slopes
-    lqr = (regulator.embedding @ regulator.P @ regulator.embedding.T)[: plant.nx, : plant.nx]
+    weight = objective.weighted * objective.stage
+    if objective.last is not None:
+        weight = weight + objective.last
     if objective.steady is not None and not objective.direct:
-        # A speed moves the steady state that a plan can reach, much as it moves the LQR's cost.
-        pull = slopes[at].T @ objective.steady @ slopes[at]
-        hessian = hessian + pull + lqr * largest(pull) / (largest(lqr) or 1.0)
+        weight[np.ix_(at, at)] += objective.steady
+    # A speed moves what a plan can reach, much as it moves the LQR's cost.
+    lqr = (regulator.embedding @ regulator.P @ regulator.embedding.T)[: plant.nx, : plant.nx]
+    hessian = slopes.T @ weight @ slopes
+    hessian += lqr * max(largest(hessian) / (largest(lqr) or 1.0), 1.0)
     distance = 1.0 if objective.pull is None else float(np.max(objective.pull / scale[at]))
-    lam = default_lambda(
-        max(distance / 4, 1.0) * (hessian + lqr) + plant.size * np.eye(plant.nx), P
-    )
+    lam = default_lambda(max(distance / 4, 1.0) * hessian + plant.size * np.eye(plant.nx), P)
     return min(lam, _STIFFEST * plant.size / largest(P))
 
 

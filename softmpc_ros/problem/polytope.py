@@ -20,6 +20,8 @@ class Polytope:
     upper: Vector
     H: Matrix
     h: Vector
+    scale: Vector | None = None
+    """The variables' typical sizes, for the tolerance of a lone bound at zero."""
 
     @classmethod
     def box(cls, names: tuple[str, ...], lower: ArrayLike, upper: ArrayLike) -> Polytope:
@@ -61,11 +63,12 @@ class Polytope:
 
     @cached_property
     def _row_sizes(self) -> Vector:
-        """The size of each row in its own units: from the box where it has one, else from h."""
+        """The size of each row in its own units: from the box, else from h, else the scale."""
         H, h = self.rows()
         width = self.upper - self.lower
         sizes = np.abs(H) @ np.where(np.isfinite(width), width / 2, 0.0)
-        return np.where(sizes > 0, sizes, np.abs(h))
+        sizes = np.where(sizes > 0, sizes, np.abs(h))
+        return sizes if self.scale is None else np.where(sizes > 0, sizes, np.abs(H) @ self.scale)
 
     def excess(self, v: ArrayLike) -> Vector:
         """By how much `v` exceeds each of `rows()`; zero where it does not. `v` may be a stack."""

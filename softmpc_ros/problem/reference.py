@@ -10,10 +10,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from softmpc_ros.problem.expressions import FUNCTIONS
 from softmpc_ros.problem.spec import ProblemSpec
 
 _HEADING = "## Keys\n"
-_NUMBER_AS_TEXT = r"^([-+*/^().,0-9eE ]|pi|inf|sqrt)+$"
+_NUMBER_AS_TEXT = rf"^([-+*/^().,0-9eE ]|pi|inf|{'|'.join(FUNCTIONS)})+$"
 _LIMITS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum"}
 _FORMS = ("vector", "limits", "matrix", "weight", "set", "table", "expression")
 _KINDS = {"string": "text", "integer": "whole number", "boolean": "`true`, `false`"}
@@ -22,7 +23,7 @@ _KINDS = {"string": "text", "integer": "whole number", "boolean": "`true`, `fals
 def _lenient(node: Any, forms: dict[str, Any]) -> Any:
     """Allow what the loader allows: null for a key that is optional, and numbers such as pi/2.
 
-    The forms that many keys share move into `forms`.
+    A list of topics may also be one topic, or its name. The forms that many keys share move into `forms`.
     """
     if isinstance(node, list):
         return [_lenient(item, forms) for item in node]
@@ -38,6 +39,9 @@ def _lenient(node: Any, forms: dict[str, Any]) -> Any:
     if node.get("title") in _FORMS and "anyOf" in node:
         forms[node["title"]] = {"anyOf": result.pop("anyOf")}
         result["$ref"] = f"#/$defs/{node['title']}"
+    if node.get("type") == "array" and "$ref" in node.get("items", {}):
+        notes = {note: result.pop(note) for note in ("description", "default") if note in result}
+        return {**notes, "anyOf": [result, result["items"], {"type": "string"}]}
     if result.get("type") in ("number", "integer"):
         result |= {"type": [result["type"], "string"], "pattern": _NUMBER_AS_TEXT}
     for key, declared in node.get("properties", {}).items():

@@ -139,6 +139,12 @@ def test_a_keep_out_has_the_scale_of_its_edge_wherever_the_obstacle_starts(first
     assert problem.signal_scale[1] == pytest.approx(100 * unit, rel=1e-3)
 
 
+def test_rounding_does_not_break_a_lone_bound_at_zero():
+    bounds = load_problem(FOLLOWER, {"constraints.outputs": {"spare": [0, None]}}).output_set
+    assert bounds.violations([-1e-9, 0, 0]) == []
+    assert bounds.violations([-1e-3, 0, 0]) == ["spare >= 0"]
+
+
 def test_a_quaternion_starts_as_no_rotation_and_has_unit_length():
     problem = load_problem(BODY, {"simulation.x0": [0.707, 0, 0, 0.707]})
     assert problem.model.quaternions == ((0, 1, 2, 3),) and problem.x_op.tolist() == [1, 0, 0, 0]

@@ -143,7 +143,10 @@ class Path(Reference):
         along = np.einsum("ij,ij->i", offsets, tangents)
         off_path = float(np.linalg.norm(offsets - along[:, None] * tangents, axis=1).max())
         paces = (1.0, 1.0) if self.ended else (float(steps[0]) / step, moved / step)
+        was_stuck = self._pull.stuck > 0.5
         self._pull.update(self._limits.met_by(planned), off_path / reach, paces, self._horizon)
+        if was_stuck and not self._pull.stuck:  # Lost time is not made up.
+            self._first = self._foot
         return np.asarray(feet - along)
 
     @property

@@ -27,8 +27,8 @@ _PULLS = np.array([(0.02, 0.15), (0.2, 1.0), (0.6, 0.0), (2.0, 2.0), (0.3, 0.3)]
 _ASTRAY = 0.03
 """A limited plan that leaves the path by this much is pulled no more."""
 
-_STANDING, _MOVING = 0.1, 0.4
-"""At the one share of its best speed a plant is held up, and at the other it is not."""
+_STANDING, _MOVING, _UNDER_WAY = 0.1, 0.4, 0.9
+"""Shares of a plant's best speed. Between the first two it is partly held up."""
 
 _QUICKLY = 0.3
 """Of the way to a new value, in a tick."""
@@ -71,9 +71,7 @@ class Pull:
         self.free += -0.5 * self.free if limited else slowly * (1 - self.free)
         self.blocked += _QUICKLY * (met.place - self.blocked)
         self.held_up += slowly * (planned - self.held_up)
-        self.stuck += (
-            -0.5 * self.stuck if paces[1] > 1 - _STANDING else slowly * real**2 * (1 - self.stuck)
-        )
+        self.stuck = 0.0 if paces[1] > _UNDER_WAY else self.stuck + slowly * real * (1 - self.stuck)
         self.astray += _QUICKLY * (limited * min(off_path / _ASTRAY, 1.5) - self.astray)
 
     def leads(self, along: Vector) -> Vector:

@@ -23,7 +23,8 @@ _KINDS = {"string": "text", "integer": "whole number", "boolean": "`true`, `fals
 def _lenient(node: Any, forms: dict[str, Any]) -> Any:
     """Allow what the loader allows: null for a key that is optional, and numbers such as pi/2.
 
-    A list of topics may also be one topic, or its name. The forms that many keys share move into `forms`.
+    A list of topics may also be one topic, or its name. The forms that many keys share move
+    into `forms`.
     """
     if isinstance(node, list):
         return [_lenient(item, forms) for item in node]

@@ -230,5 +230,9 @@ class Engine(Ticker):
         self._spoke, self._spoke_steady = time, self._steady or 0
         self._next_tick = time + round(self.problem.sample_time * SECOND)
         if hindrance is None:
-            return self.control(measured, context, now, stamp)
+            try:
+                return self.control(measured, context, now, stamp)
+            except StateError as error:  # each message was sound, but together they are not
+                self.refusals.note("state", str(error))
+                hindrance = STALE, str(error)
         return self.protect(measured, context, now, *hindrance)

@@ -14,6 +14,8 @@ from softmpc_ros.runtime.routes import Route
 from softmpc_ros.runtime.spatial import HEADER, Coordinate, Locate, coordinate
 from softmpc_ros.runtime.times import nanoseconds
 
+_SHORTEST = 1e-6  # of the quaternions that the controller takes
+
 
 @contextmanager
 def blame(key: str) -> Iterator[None]:
@@ -74,11 +76,6 @@ class Reader(Endpoint):
             self._entries.append(Entry(index, getter(path), text, route.scalings.get(name)))
             if found := coordinate(path, route.type, types):
                 self.coordinates[index] = found
-        parts: dict[Any, list[int]] = {}
-        for index, found in self.coordinates.items():
-            if not found.is_point and found.part in "wxyz":
-                parts.setdefault(found.owner, []).append(index)
-        self._quaternions = [indices for indices in parts.values() if len(indices) == 4]
 
     def stamp(self, message: Any) -> int:
         """The message's stamp in nanoseconds; 0 if it has none."""
@@ -109,7 +106,7 @@ class Reader(Endpoint):
                 values[index] = value
             elif not (whole and self.route.optional and math.isnan(value)):
                 raise StateError(f"{self.topic}: {text} is {value}")
-        for indices in self._quaternions:
-            if not any(values.get(index, 1) for index in indices):
-                raise StateError(f"{self.topic}: a quaternion is all zeros")
+        for indices in self.route.quaternions:
+            if not _SHORTEST < math.hypot(*(values.get(index, 1) for index in indices)) < math.inf:
+                raise StateError(f"{self.topic}: a quaternion is all zeros, and so no rotation")
         return values

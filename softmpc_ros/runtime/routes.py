@@ -44,6 +44,7 @@ class Route:
     timeout: float = math.inf
     optional: bool = False  # control need not wait for it; in a State, NaN is no reading
     interval: float | None = None
+    quaternions: tuple[tuple[int, ...], ...] = ()  # the indices of each that it carries whole
 
     @property
     def latched(self) -> bool:
@@ -114,6 +115,7 @@ def _route(problem: Problem, role: str, number: int, spec: TopicSpec) -> Route:
     scalings = {name: (each.scale, each.offset) for name, each in fields.items()}
     if isinstance(spec, EnableSpec) and spec.inverted:
         scalings = {name: (-scale, 1 - offset) for name, (scale, offset) in scalings.items()}
+    groups = [[problem.model.states[i] for i in group] for group in problem.model.quaternions]
     stream = role in _STREAMS
     # A message that was sent earlier reaches only a reliable subscription.
     lossy = stream and (role == "state" or spec.qos.durability == "volatile")
@@ -135,4 +137,5 @@ def _route(problem: Problem, role: str, number: int, spec: TopicSpec) -> Route:
         timeout=getattr(spec, "timeout", None) or (state_timeout(problem) if stream else math.inf),
         optional=getattr(spec, "optional", bool(role == "state" and whole and problem.estimator)),
         interval=getattr(spec, "interval", None),
+        quaternions=tuple(tuple(map(names.index, g)) for g in groups if fields.keys() >= set(g)),
     )

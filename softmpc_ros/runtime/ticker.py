@@ -17,7 +17,7 @@ from softmpc_ros.runtime.observers import Observer
 from softmpc_ros.runtime.refusals import Refusals
 from softmpc_ros.runtime.routes import routes
 from softmpc_ros.runtime.safe_input import SafeInput
-from softmpc_ros.runtime.tick import STALE, STOPPED, Context, Tick
+from softmpc_ros.runtime.tick import DISABLED, STALE, STOPPED, Context, Tick
 from softmpc_ros.runtime.tuning import Change
 from softmpc_ros.step import Step
 
@@ -44,7 +44,8 @@ class Ticker:
         held = np.where(np.isnan(safe), controller.safe_input, safe)
         self.observer = _observer(self.problem, held)
         self._sequence = 0
-        self._restarted = self._moved = False
+        self._restarted = False
+        self._moved = False  # somebody else may have moved the plant, and `hold` must not undo it
 
     @property
     def stale(self) -> bool:
@@ -66,7 +67,7 @@ class Ticker:
 
     def restart(self) -> None:
         """Forget the plan and the inputs that were on their way."""
-        self._restarted = True
+        self._restarted, self._moved = True, self.counts["ticks"] > 0
         self._forget_plan()
         self.observer.forget()
 
@@ -106,8 +107,7 @@ class Ticker:
         """The safe input. With the status STOPPED, it is the last."""
         self.counts[status] += status != self.safe_status
         self.active = status != STOPPED
-        # Somebody else may move the plant now, and `hold` must not drive it back.
-        self._moved |= status != STALE and self.counts["ticks"] > 0
+        self._moved |= status == DISABLED and self.counts["ticks"] > 0
         self.safe_status, self.guidance.step = status if self.active else None, None
         self.actuators.note_state(measured.values, None)
         self._heed(context, controlling=False)

@@ -150,7 +150,9 @@ def test_commands_that_nobody_can_take_are_named_and_none_sends_nothing(ros, tmp
     ros.listen(Twist, "cmd_vel"), ros.listen(Float64, "lossy")
     heard, summaries = ros.listen(Float64, "right"), ros.diagnostics()
     section = {"command": commands, "safe_input": "none"}
-    node = ros.controller(save_problem(tmp_path / "p.yaml", SPRING, {"ros": section}), PATIENT)
+    problem = save_problem(tmp_path / "p.yaml", SPRING, {"ros": section})
+    ros.start("recorder", {"problem": problem, "bag": "bag"}, args=["-r", "__node:=my_recorder"])
+    node = ros.controller(problem, PATIENT | {"wait_for_subscribers": 1})
     assert "to the operating point, position = 0, velocity = 0" in node.log
     bench = Bench(ros)
     feed = ros.repeat(0.02, lambda: bench.send([0, 0]))

@@ -224,3 +224,39 @@ def test_a_target_outlasts_a_restart():
     assert rig.aim(y=[-0.2])
     rig.engine.start(1)
     assert rig.send(1, x=X).target.tolist() == [-0.2]
+
+
+QUATERNION = ["qw", "qx", "qy", "qz"]
+ATTITUDE = {
+    "sample_time": 0.05,
+    "horizon": 5,
+    "model": {
+        "states": QUATERNION,
+        "inputs": ["a", "b", "c"],
+        "equations": {
+            "qw": "(-qx*a - qy*b - qz*c)/2",
+            "qx": "(qw*a + qy*c - qz*b)/2",
+            "qy": "(qw*b + qz*a - qx*c)/2",
+            "qz": "(qw*c + qx*b - qy*a)/2",
+        },
+        "quaternions": [QUATERNION],
+    },
+    "constraints": {"inputs": [[-2, 2]] * 3},
+    "cost": {"Q": 10, "R": 0.1},
+}
+
+
+def test_a_quaternion_may_have_either_sign_and_one_of_zeros_is_refused():
+    def topic(name, parts):
+        fields = {part: f"orientation.{part[1]}" for part in parts}
+        return {"topic": name, "type": "sensor_msgs/Imu", "fields": fields}
+
+    rig = Rig({"ros": {"trigger": "state", "state": topic("imu", QUATERNION)}}, ATTITUDE)
+    q = np.array([0.8, 0.0, 0.36, 0.48])
+    u = [rig.send(1, orientation=dict(zip("wxyz", s * q, strict=True))).u for s in (-1, 1, -1)]
+    assert u[0][2] < -0.1 and np.array(u[1:]) == pytest.approx(np.array([u[0]] * 2), abs=1e-4)
+    assert rig.send(1) is None and "all zeros" in rig.engine.last_refusal
+
+    halves = [topic("first", QUATERNION[:2]), topic("second", QUATERNION[2:])]
+    rig = Rig({"ros": {"trigger": "state", "state": halves}}, ATTITUDE)
+    assert (rig.send(1) or rig.send(1, number=1)).status == "stale"

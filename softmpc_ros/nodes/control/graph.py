@@ -1,5 +1,6 @@
 """What the ROS graph says is wrong with a controller's topics."""
 
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -10,7 +11,7 @@ from softmpc_ros.nodes.common.messages import qos_profile
 from softmpc_ros.runtime import Route
 
 # These subscribe to a command, and drive nothing.
-_ONLOOKERS = ("recorder", "rosbag2_recorder", "_ros2cli_")
+_ONLOOKERS = re.compile("recorder|^_ros2cli_")
 
 
 def unheard_publishers(node: Any, heard: Iterable[Route]) -> Iterator[str]:
@@ -27,7 +28,7 @@ def unheard_commands(node: Any, commands: Iterable[Route]) -> Iterator[str]:
     for route in commands:
         topic = node.resolve_topic_name(route.topic)
         others = node.get_subscriptions_info_by_topic(topic)
-        if all(other.node_name.startswith(_ONLOOKERS) for other in others):
+        if all(_ONLOOKERS.search(other.node_name) for other in others):
             yield f"the command topic {topic} has no subscriber that could drive the plant"
         offered = qos_profile(route.qos)
         # The graph spells out what our profile leaves to the default, which would not compare.

@@ -102,3 +102,17 @@ def test_a_path_is_replaced_on_the_way_and_a_bad_one_changes_nothing():
     states = drive(controller, there, 90)
     assert speeds(states)[:10] == pytest.approx(0.4, abs=0.04) and states[:, 0].min() == there[0]
     assert states[-1, :2] == pytest.approx(detour[-1], abs=0.02)
+
+
+def test_a_path_that_is_planned_anew_from_the_robot_keeps_the_speed():
+    controller, states = robot(), [np.zeros(3)]
+    for _ in range(10):
+        controller.set_path([states[-1][:2], [9, 0]], 0.4)
+        states.extend(drive(controller, states[-1], 3)[1:])
+    assert speeds(np.array(states)) == pytest.approx(0.4, abs=0.02)
+
+
+def test_a_robot_far_from_a_path_goes_to_its_start_though_its_end_is_nearer():
+    controller, points = robot(), np.array([[3, 3], [3, 1.5], [1.5, 1.5]])
+    controller.set_path(points, 0.3)
+    assert passes_in_order(drive(controller, [0, 0, 0], 200), points, 0.2)

@@ -25,6 +25,9 @@ from softmpc_ros.problem.mistakes import shown
 _LEAST_REACH = 0.05
 """Of the distance that the path's speed covers within a horizon."""
 
+_MUCH_NEARER = 3.0
+"""A path is followed from its start unless another part is so many times nearer the plant."""
+
 _SKIP = 0.2
 """To join a path, the plant goes this much further for each length that it would else leave out."""
 
@@ -36,6 +39,9 @@ _K = 0
 _TOL = 0.03
 _MAXA = 1.5
 _F = 0.3
+_LATELY = 0.2
+"""A share of `Pull` that only a lasting hold-up reaches."""
+
 _SEARCH = np.linspace(0.0, 1.0, 17)
 
 
@@ -43,8 +49,8 @@ class Path(Reference):
     """`points` in order, at `speed`: per second, in the units of the tracked positions.
 
     A path that `replaces` another goes on from the same place if it passes there at the same
-    distance from its start or its end. Otherwise it is joined where it comes near the plant, and
-    rather early than late. A loop that has ended begins anew.
+    distance from its start or its end. Otherwise it is followed from its start, unless the plant
+    is already on it. A loop that has ended begins anew.
     """
 
     def __init__(
@@ -67,14 +73,15 @@ class Path(Reference):
         self._line = Polyline(knots[distinct], self._rows[distinct])
         self.length = float(knots[-1])
         ends = self._ruler.offsets(self._rows[:1], self._rows[-1])
-        self._closed = bool(np.linalg.norm(ends) < 0.05 * self.length)
-        self._joined = False
+        closed = np.linalg.norm(ends) < 0.05 * self.length
+        self._joined = self._approaching = False
+        """Whether it knows where to begin, and whether the plant is on its way to the start."""
         self._foot = self._first = self._covered = 0.0
         self._pull = Pull()
         self._places: tuple[float, ...] = ()
         if isinstance(replaces, Path) and replaces.names == self.names:
             self._covered, self._pull = replaces._covered, replace(replaces._pull)
-            if replaces._joined and not (replaces.ended and self._closed):
+            if replaces._joined and not replaces._approaching and not (replaces.ended and closed):
                 self._places = replaces._foot, self.length - replaces.length + replaces._foot
             elif not replaces._joined:
                 self._places = replaces._places
@@ -85,7 +92,7 @@ class Path(Reference):
 
     def seek(self, progress: float) -> None:
         self._foot = self._first = min(max(checked_progress(progress), 0.0), self.length)
-        self._joined = True
+        self._joined, self._approaching = True, False
 
     def join(self, present: Vector) -> None:
         """Find where to begin. This reads the whole path; a first preview does it if need be."""
@@ -97,14 +104,18 @@ class Path(Reference):
         shares, distances = _nearest_on_segments(offsets[:-1], changes)
         near = 1.5 * distances.min() + 2 * self._step
         for place in self._places:
-            if 0 <= place <= self.length and self._distance(place, present) <= near:
-                self.seek(place)
+            if 0 <= place <= self.length and (off := self._distance(place, present)) <= near:
+                self._foot, self._first = max(place - 2 * off, 0.0), place
                 return self.seek(self._find_foot(present))
         feet = knots[:-1] + shares * np.diff(knots)
         falls = np.append(distances[1:] < distances[:-1], False)
         best = np.argmin(np.where(falls, np.inf, distances + _SKIP * feet))
-        whole_loop = self._closed and self._distance(0.0, present) <= 3 * distances[best]
-        return self.seek(0.0 if whole_loop and not self._places else feet[best])
+        if self._distance(0.0, present) > _MUCH_NEARER * distances[best]:
+            return self.seek(feet[best])
+        self.seek(0.0)
+        self._approaching = self._distance(0.0, present) > self._step * self._horizon
+        if not self._approaching:
+            self.seek(self._find_foot(present))
 
     def preview(self, present: Vector, planned: Matrix | None, count: int) -> Matrix:
         if planned is not None:
@@ -115,14 +126,20 @@ class Path(Reference):
         before = self._foot
         if self._joined:
             hurry = (float(steps.max()) / self._step - 1) / _HURRY
-            self._first += self._step * min(
-                max(1 - hurry, self._pull.held_up, self._pull.stuck**2), 1.0
-            )
-            self._foot = self._find_foot(present)
+            share = max(1 - hurry, self._pull.held_up, self._pull.stuck**2)
+            self._first += self._step * min(share, 1.0)
+            if self._approaching:
+                there = self._distance(0.0, present) < self._reach / 4
+                self._approaching = not there and self._pull.held_up < 0.5
+            if not self._approaching:
+                self._foot = self._find_foot(present)
         else:
             self.join(present)
         stages = np.arange(count)
         feet = None if planned is None else self._follow(planned, steps, self._foot - before)
+        if self._approaching:
+            self._first = 0.0
+            return self._at(np.zeros(count), present)
         leads = self._reach * self._pull.leads(np.minimum(stages / self._horizon, 1.0))
         self._first = max(min(self._first, self._foot + float(leads[0]), self.length), self._foot)
         wanted = self._first + self._step * stages
@@ -142,8 +159,12 @@ class Path(Reference):
         tangents = (ahead - behind) * ruler.weights / step
         along = np.einsum("ij,ij->i", offsets, tangents)
         off_path = float(np.linalg.norm(offsets - along[:, None] * tangents, axis=1).max())
-        paces = (1.0, 1.0) if self.ended else (float(steps[0]) / step, moved / step)
-        was_stuck = self._pull.stuck > 0.5
+        paces = (
+            (1.0, 1.0)
+            if self.ended
+            else (float(steps[0]) / step, 1.0 if self._approaching else moved / step)
+        )
+        was_stuck = self._pull.stuck > _LATELY
         self._pull.update(self._limits.met_by(planned), off_path / reach, paces, self._horizon)
         if was_stuck and not self._pull.stuck:  # Lost time is not made up.
             self._first = self._foot
@@ -171,7 +192,8 @@ class Path(Reference):
         )
         feet = places[:-1] + shares * (places[1] - places[0])
         # Where the path doubles back, the plant is on the leg that it was sent along.
-        return float(feet[np.argmin(distances + 1e-3 * np.abs(feet - self._first))])
+        sent = self._foot if self._pull.stuck > _LATELY else self._first
+        return float(feet[np.argmin(distances + 1e-3 * np.abs(feet - sent))])
 
 
 def _checked_speed(speed: float) -> float:

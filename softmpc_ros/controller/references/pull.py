@@ -21,7 +21,7 @@ from scipy.linalg import block_diag
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Matrix, Vector
 
-_PULLS = np.array([(0.02, 0.15), (0.2, 1.0), (0.6, 0.0), (2.0, 2.0), (0.3, 0.3)])
+_PULLS = np.array([(0.02, 0.15), (1.0, 1.0), (0.6, 0.0), (2.0, 2.0), (0.3, 0.3)])
 """On the horizon's first and last row: the weak pull, and what each share of `Pull` adds."""
 
 _ASTRAY = 0.03

@@ -44,7 +44,8 @@ class Engine(Ticker):
             self.period: float = problem.sample_time
         else:
             self.period = self.timeout / 4 if math.isfinite(self.timeout) else 1.0
-        self.watch_period = min(self.timeout / 10, 1.0)
+        watched = (*self.routes.states, *self.routes.signals, *self.routes.enables)
+        self.watch_period = min(1.0, *(route.timeout / 10 for route in watched))
         self._watchdog = Watchdog(self.timeout, self.period)
         size = len(variables(problem, "state"))
         self._states = Sensors(self.routes.states, size, ros.delay.state_age)

@@ -49,10 +49,12 @@ class Orders:
             self._order(kind, partial(controller.set_path, speed=speed), rows)
 
     def _signal(self) -> None:
+        """Within the range of the problem's scenario, or else around the first value."""
         model, index = self._problem.model, self._rng.integers(self._problem.model.ns)
-        times, rows = self._series(
-            model.signal_values[[index]], self._problem.signal_scale[[index]]
-        )
+        centre, reach = model.signal_values[index], self._problem.signal_scale[index]
+        if table := self._problem.simulation.signals.get(model.signals[index]):
+            centre, reach = (table[1].max() + table[1].min()) / 2, np.ptp(table[1]) / 2
+        times, rows = self._series(np.array([centre]), np.array([reach]))
         tell = partial(self._controller.set_signal, model.signals[index])
         if self._rng.random() < 0.5:
             self._order("signal values", tell, rows[0])

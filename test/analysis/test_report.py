@@ -265,3 +265,16 @@ def test_the_view_from_above_follows_the_plots(planar_report, visit):
     marked = pictures(page)[0]
     page.click("#zoom-in")
     assert len({before, marked, pictures(page)[0]}) == 3
+
+
+def test_a_bag_gives_the_same_outputs_references_and_estimates_as_its_log(tmp_path):
+    problem = rover(estimator={"measured": ["x", "y"]}, **{"simulation.steps": 40})
+    (tmp_path / "rover.yaml").write_text(problem.to_yaml())
+    bag, log = tmp_path / "bag", tmp_path / "run.csv"
+    arguments = [tmp_path / "rover.yaml", "--record", bag, "--csv", log]
+    assert main(["simulate", *map(str, arguments)]) == 0
+    recorded, logged = data_of(report(tmp_path, bag, log))["runs"]
+    for key in ("y:clearance", "signals:oy", "target:x", "estimate:y", "measured:x"):
+        assert recorded["series"][key] == logged["series"][key]
+    assert recorded["series"]["x:y"] == logged["series"]["estimate:y"] != logged["series"]["x:y"]
+    assert recorded["above"]["regions"] and not logged["above"]["regions"]

@@ -9,36 +9,44 @@ import pytest
 SOAK = """
 import sys
 from benchmarks.soak import main
-from softmpc_ros import Controller
+from softmpc_ros import Controller, Estimator
 
-honest, kept = Controller.step, []
+honest, kept = {method}, []
 
-def step(self, x):
-    result = honest(self, x)
+def sabotaged(self, *arguments, **options):
+    result = honest(self, *arguments, **options)
     {sabotage}
     return result
 
-Controller.step = step
-sys.exit(main(["mass_spring_damper", "--steps", "1500"]))
+{method} = sabotaged
+sys.exit(main(["{problem}", "--steps", "1500"]))
 """
 
 
 @pytest.mark.parametrize(
-    ("sabotage", "verdict"),
+    ("problem", "method", "sabotage", "failure"),
     [
-        ("pass", "passed"),
-        ("result.u = result.u * (1 + 1e-12)", "FAILED"),
-        ("kept.append(b'x' * 10_000)", "FAILED"),
+        ("drive_sensed", "Controller.step", "pass", None),
+        (
+            "mass_spring_damper",
+            "Controller.step",
+            "result.u = result.u * (1 + 1e-12)",
+            "bad inputs",
+        ),
+        ("mass_spring_damper", "Controller.step", "kept.append(b'x' * 10_000)", "growth [bytes]"),
+        ("four_tank_sensed", "Estimator.step", "result += 1", "estimates lost"),
     ],
 )
-def test_soak(sabotage, verdict):
+def test_soak(problem, method, sabotage, failure):
     result = subprocess.run(
-        [sys.executable, "-c", SOAK.format(sabotage=sabotage)],
+        [sys.executable, "-c", SOAK.format(problem=problem, method=method, sabotage=sabotage)],
         cwd=Path(__file__).parents[2],
         capture_output=True,
         text=True,
     )
-    lines = result.stdout.splitlines()
-    assert (lines[-1:], result.returncode) == ([verdict], verdict == "FAILED"), result.stderr
-    counts = {line.rpartition(" ")[0].strip(): line.split()[-1] for line in lines[1:-1]}
-    assert int(counts["fallback"]) > 30 and int(counts["refused"]) > 2
+    lines, verdict = result.stdout.splitlines(), "FAILED" if failure else "passed"
+    assert (lines[-1:], result.returncode) == ([verdict], bool(failure)), result.stderr
+    counts = {line.rpartition(" ")[0].strip(): int(line.split()[-1]) for line in lines[1:-1]}
+    assert counts["fallback"] > 30 and counts["refused"] > 2
+    expected = [failure] if failure else ["forecasts", "orders refused", "readings left out"]
+    assert all(counts[key] for key in expected)

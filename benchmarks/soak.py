@@ -31,7 +31,7 @@ FAULT_RATE = 0.05
 WARM_UP = 0.1  # The share of the steps after which memory must stay flat.
 ALLOWED_GROWTH = 2_000_000  # Bytes, for the allocator's noise: about 2 a step in a full run.
 BAD_VALUES = (np.nan, np.inf, -np.inf, 1e12, -1e12, 1e300, -1e300, None)
-LOST_AFTER = 20  # Steps in a row with an estimate more than a scale from a state that it measures.
+LOST_AFTER = 20  # Steps in a row with an estimate that `is_far`.
 FAILURES = ("bad inputs", "wrongly accepted", "wrongly refused", "estimates lost")
 VARIANTS = {
     "four_tank_sensed": (
@@ -74,6 +74,15 @@ def measured(x: Vector, rng: np.random.Generator) -> Vector:
     return x
 
 
+def is_far(problem: Problem, estimate: Vector, x: Vector) -> bool:
+    """Whether a measured state's estimate is off by over a scale; an angle's, by over a radian."""
+    model, error = problem.model, np.abs(estimate - x) / problem.state_scale
+    angles = list(model.angles)
+    error[angles] = np.abs(np.angle(np.exp(1j * (estimate - x)[angles])))
+    assert problem.estimator is not None
+    return bool((error[np.isin(model.states, problem.estimator.measured)] > 1).any())
+
+
 def soak(problem: Problem, steps: int, seed: int) -> Counter[str]:
     """Count what happens in a run. A refused state leaves the last input on the plant."""
     problem = load_problem(
@@ -87,7 +96,6 @@ def soak(problem: Problem, steps: int, seed: int) -> Counter[str]:
     sensors, rng = NoisySensors(problem), np.random.default_rng(seed)
     estimator = None if problem.estimator is None else Estimator(problem)
     names = problem.model.states if estimator is None else estimator.measured
-    seen = np.isin(problem.model.states, names)
     counts: Counter[str] = Counter(dict.fromkeys(FAILURES, 0))
     with closing(Controller(problem)) as controller, common.progress(steps, problem.name) as bar:
         orders, u, warm, astray = Orders(controller, seed, counts), controller.safe_input, 0, 0
@@ -104,8 +112,7 @@ def soak(problem: Problem, steps: int, seed: int) -> Counter[str]:
                 else:
                     x = estimator.step(y, u, signals)
                     step = controller.step(x, offset=estimator.offset)
-                    far = (np.abs(x - plant.x) > problem.state_scale)[seen].any()
-                    astray = (astray + 1) * far
+                    astray = (astray + 1) * is_far(problem, x, plant.x)
                     counts["estimates lost"] += int(astray == LOST_AFTER)
                     counts["readings left out"] = estimator.rejected
             except StateError:

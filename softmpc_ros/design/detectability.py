@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import null_space, schur
 
+from softmpc_ros.design.sensors import Linearisation, Sensors
 from softmpc_ros.errors import DesignError
-from softmpc_ros.estimation.sensors import Linearisation, Sensors
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Matrix
 

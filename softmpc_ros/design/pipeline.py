@@ -61,7 +61,9 @@ def for_references(problem: Problem, result: Design) -> Design:
         end, objective = ending.design(None)
         lam, P = result.lam, result.P if result.P is not None else result.W
         if problem.formulation.lam is None and P is not None:
-            lam = max(lam, weights.outbidding_lambda(ending.regulator, objective, plant.weight_in(P)))
+            lam = max(
+                lam, weights.outbidding_lambda(ending.regulator, objective, plant.weight_in(P))
+            )
     if end.kind != "free" and result.end.kind != "free":  # So that any plan can be carried over.
         end = replace(end, stages=max(end.stages, result.end.stages))
     return replace(result, lam=lam, end=end, objective=objective, as_in_paper=False)

@@ -39,7 +39,7 @@ def tunables(problem: Problem) -> list[Tunable]:
     """Every key of this problem that may change while it runs."""
     formulation = problem.formulation
     found = [
-        Tunable(LAMBDA, "Price of the gap from x to x_bar.", formulation.lam),
+        Tunable(LAMBDA, "Price of the gap from the state to the plan's start.", formulation.lam),
         Tunable(
             "formulation.soft_weight",
             "Weight on squared violations, in the soft baselines.",
@@ -48,8 +48,20 @@ def tunables(problem: Problem) -> list[Tunable]:
         Tunable("cost.Q", f"Weight on the states: {_WEIGHT}.", _weight(problem.Q)),
         Tunable("cost.R", f"Weight on the inputs: {_WEIGHT}.", _weight(problem.R)),
         Tunable("cost.S", f"Weight on input changes: {_WEIGHT}.", _weight(problem.S)),
+        Tunable(
+            "cost.terminal",
+            f"Weight on the plan's last state: {_WEIGHT}.",
+            _weight(problem.terminal_weight),
+        ),
     ]
+    if isinstance(weights := problem.spec.cost.outputs, dict):
+        description = "Weight on this output, if the file names it. Else set `cost.outputs`."
+        found += [Tunable(f"cost.outputs.{name}", description, weights[name]) for name in weights]
+    elif weights is not None:
+        value = json.dumps(weights) if np.ndim(weights) == 2 else weights
+        found.append(Tunable("cost.outputs", f"Weight on the outputs: {_WEIGHT}.", value))
     if (tracking := problem.tracking) is not None:
+        designed = not (tracking.weight_given or formulation.trades_as_in_paper)
         found += [
             Tunable(
                 TARGET,
@@ -60,7 +72,7 @@ def tunables(problem: Problem) -> list[Tunable]:
             Tunable(
                 "tracking.weight",
                 f"Weight on the distance to the target: {_WEIGHT}.",
-                _weight(tracking.weight),
+                None if designed else _weight(tracking.weight),
             ),
         ]
     description = "This signal's value, or its forecast as rows of seconds from now and a value."
@@ -162,6 +174,9 @@ def _overrides(problem: Problem, values: Mapping[str, Any]) -> dict[str, Any]:
             overrides.setdefault(f"constraints.{section}", _by_name(problem, section))[name] = value
         else:
             overrides[key] = value
+    if rates := overrides.get("constraints.input_rates"):
+        limited = {name: rate for name, rate in rates.items() if rate is not None}
+        overrides["constraints.input_rates"] = limited or None
     return overrides
 
 

@@ -20,7 +20,8 @@ Every node also takes `use_sim_time` and, when it starts, any key of the
 LIVE = """
 ## Live parameters of the controller
 
-They appear at configure, with the values in force. `null` returns a key to its default.
+Set them with `ros2 param set` [while it runs](robots.md#tune-it-while-it-runs). They appear at
+configure, with the values in force. `null` stands for a key's default, and returns it to that.
 Those under `tracking` exist only where the problem has that section.
 
 | Name | Meaning |
@@ -39,7 +40,8 @@ def table(title, declared, live_column):
 
 
 def live_parameters():
-    problem = load_problem("four_tank", {"model.signals.SIGNAL": 0, "model.outputs.OUTPUT": "h1"})
+    added = {"model.signals.SIGNAL": 0, "model.outputs.OUTPUT": "h1", "cost.outputs.OUTPUT": 1}
+    problem = load_problem("four_tank", added)
     general = dict.fromkeys(problem.model.states, "STATE")
     general |= dict.fromkeys(problem.model.inputs, "INPUT")
     rows = {

@@ -95,6 +95,14 @@ def test_every_tunable_takes_its_own_value_back(constraints):
         assert tunables(tuned(problem, {tunable.key: tunable.value})) == listed
 
 
+@pytest.mark.parametrize("name", ["arm", "differential_drive"])
+def test_loading_the_shown_values_keeps_what_is_left_to_the_design(name):
+    problem = load_problem(name)
+    again = tuned(problem, {key: value for key, _, value in tunables(problem)})
+    assert tunables(again) == tunables(problem) and not again.tracking.weight_given
+    assert np.array_equal(again.output_weight, problem.output_weight)
+
+
 def test_a_change_can_be_made_again_from_its_descriptions():
     problem = load_problem("mass_spring_damper")
     change = Change(problem, {"cost.R": 0.1 + 0.2, "constraints.states.position": [-np.inf, 1e-5]})

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from softmpc_ros.design import length, objective
+from softmpc_ros.design.classify import classify
 from softmpc_ros.design.controllability import is_wheeled, targets_are_speeds
 from softmpc_ros.design.equilibria import stranded
 from softmpc_ros.design.linalg import ratio
@@ -141,8 +142,13 @@ class Ending:
             return ""
         if (other := stranded(self._plant, self._structure.periodic)) is not None:
             return f"the plant can also rest at {self._plant.describe(other.round(6))}"
-        if not self._direct and self._settling[2] > 2.5:
+        if self._direct:
+            return ""
+        if self._settling[2] > 2.5:
             return "no plan is long enough to come to rest as gently as the weights ask"
+        settles = classify(self._plant.A) == "stable" and not self.braking.has_speeds
+        if settles and self.braking.stages(self._settling[0]) > 4 * self._problem.horizon:
+            return "the plant has nothing to brake, and it settles far more slowly than a plan lasts"
         return ""
 
     @cached_property

@@ -22,7 +22,7 @@ _ENOUGH = 0.96
 
 def longest(problem: Problem) -> int:
     """The most stages that the design gives a plan: it must still be solved within a sample."""
-    entries = min(600.0, 20_000 * problem.sample_time)
+    entries = min(600.0, 100_000 * problem.sample_time)
     horizon = problem.horizon
     return max(int(entries / (problem.model.nx + problem.model.nu)), horizon + min(horizon, 40))
 
@@ -47,6 +47,7 @@ class Braking:
         self._plant, self._reach = plant, Reach(plant, drifting)
         self._longest = longest(plant.problem)
         self._demands = list(self._list())
+        self.has_speeds = bool(self._reach.speeds.any())
 
     def _list(self) -> Iterator[_Demand]:
         for entry in np.flatnonzero(self._reach.movable).tolist():
@@ -139,12 +140,14 @@ def settling(
     """
     plans = list(islice(regulator.to_rest(), max(lengths)))
     pushes = np.eye(len(regulator.A))[:, : -regulator.plant.nu]
+    # A plant may well start with its levels out of balance, but it seldom starts at speed.
+    levels = np.linalg.norm(regulator.steady.T @ pushes, axis=0) > 1e-6
+    trials = (regulator.steady, 0.08), (pushes[:, levels], 0.12), (pushes, 0.4)
     best = lengths[0], 0, np.inf
     for length in _lengths(*lengths):
         for index, pull in enumerate(pulls):
             K = regulator.tracking_gain(*plans[length - 1], pull)
-            moved, pushed = regulator.loss(K, regulator.steady), regulator.loss(K, pushes)
-            loss = max((moved - 1) / 0.08, (pushed - 1) / 0.4)
+            loss = max((regulator.loss(K, moves) - 1) / margin for moves, margin in trials)
             if loss <= 1:
                 return length, index, loss
             if loss < 0.9 * best[2]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import block_diag, null_space
 
-from softmpc_ros.design.linalg import ratio
+from softmpc_ros.design.linalg import largest, ratio
 from softmpc_ros.design.regulator import Regulator
 from softmpc_ros.design.scaled import Scaled
 from softmpc_ros.design.structure import limited
@@ -67,6 +67,9 @@ class Attraction:
         self._rows = plant.G[list(indices)] @ regulator.embedding
         moves = regulator.steady @ np.linalg.pinv(self._rows @ regulator.steady, 1e-6)
         self._stages = ratio(moves.T @ regulator.P @ moves, self._shape)
+        if plant.S is not None:  # At a bound, only the input that is dearest to change may be left.
+            changes = largest(plant.S) / largest(self._shape) / plant.problem.horizon
+            self._stages = max(self._stages, changes)
 
     def weight(self, stages: int, factor: float) -> Matrix:
         """`factor` times what the plan's stages, or the LQR, would charge for that distance."""

@@ -142,13 +142,15 @@ class Ending:
             return ""
         if (other := stranded(self._plant, self._structure.periodic)) is not None:
             return f"the plant can also rest at {self._plant.describe(other.round(6))}"
-        if self._direct:
+        if self._direct or self._attraction.has_dear_input:
             return ""
         if self._settling[2] > 2.5:
             return "no plan is long enough to come to rest as gently as the weights ask"
         settles = classify(self._plant.A) == "stable" and not self.braking.has_speeds
         if settles and self.braking.stages(self._settling[0]) > 4 * self._problem.horizon:
-            return "the plant has nothing to brake, and it settles far more slowly than a plan lasts"
+            return (
+                "the plant has nothing to brake, and it settles far more slowly than a plan lasts"
+            )
         return ""
 
     @cached_property
@@ -159,16 +161,17 @@ class Ending:
     @cached_property
     def _settling(self) -> tuple[int, int, float]:
         horizon, attraction = self._problem.horizon, self._attraction
-        weights = [attraction.weight(horizon, factor) for factor in _FACTORS]
-        found = length.settling(
-            self.regulator, [attraction.on_steady_state(w) for w in weights], self._lengths
-        )
-        if (given := self._given_weight) is not None:
-            own = length.settling(
-                self.regulator, [attraction.on_steady_state(given)], self._lengths
-            )
-            return own if own[2] <= 1 else found
-        return found
+        lengths = self._lengths
+        if attraction.has_dear_input:  # A long plan would spread its change out for ever.
+            lengths = horizon, min(2 * horizon, lengths[1])
+
+        def best(weights: list[Matrix]) -> tuple[int, int, float]:
+            pulls = [attraction.on_steady_state(weight) for weight in weights]
+            return length.settling(self.regulator, pulls, lengths)
+
+        if (given := self._given_weight) is not None and (own := best([given]))[2] <= 1:
+            return own
+        return best([attraction.weight(horizon, factor) for factor in _FACTORS])
 
     @property
     def _given_weight(self) -> Matrix | None:

@@ -67,9 +67,11 @@ class Attraction:
         self._rows = plant.G[list(indices)] @ regulator.embedding
         moves = regulator.steady @ np.linalg.pinv(self._rows @ regulator.steady, 1e-6)
         self._stages = ratio(moves.T @ regulator.P @ moves, self._shape)
-        if plant.S is not None:  # At a bound, only the input that is dearest to change may be left.
-            changes = largest(plant.S) / largest(self._shape) / plant.problem.horizon
-            self._stages = max(self._stages, changes)
+        changes = 0.0 if plant.S is None else largest(plant.S) / largest(self._shape)
+        changes /= plant.problem.horizon
+        self.has_dear_input = changes > max(self._stages, plant.problem.horizon)
+        """Whether the LQR's cost hides an input that it avoids. At a bound, it may be needed."""
+        self._stages = max(self._stages, changes)
 
     def weight(self, stages: int, factor: float) -> Matrix:
         """`factor` times what the plan's stages, or the LQR, would charge for that distance."""

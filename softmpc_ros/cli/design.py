@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from textwrap import fill
 from typing import Any
 
@@ -16,7 +16,6 @@ from softmpc_ros.design.constants import MEANINGS, constants
 from softmpc_ros.design.guarantees import assumptions, theorems
 from softmpc_ros.design.pipeline import BASELINES
 from softmpc_ros.design.summary import summarise
-from softmpc_ros.estimation import check_sensors
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Matrix
 
@@ -42,7 +41,6 @@ def run(args: Namespace) -> None:
     with common.design_progress() as progress:
         result = design(problem, progress)
         moving = for_references(problem, result) if expects_references(problem) else None
-    result = replace(result, warnings=(*result.warnings, *check_sensors(problem)))
     report = _report(problem, result, moving)
     if args.plot:
         from softmpc_ros.analysis.set_plots import plot_sets

@@ -58,7 +58,9 @@ class Kappa:
         if not len(self._signal_threshold):
             return False
         f = self._formulation
-        return bool((np.abs(z[f.signals_at] - z[f.forecast_at]) > self._signal_threshold).any())
+        ahead = slice(f.problem.horizon)  # Later ones only say how the plan could end.
+        gaps = z[f.signals_at[ahead]] - z[f.forecast_at[ahead]]
+        return bool((np.abs(gaps) > self._signal_threshold).any())
 
     def _scheduled(self, z: Vector) -> Matrix:
         f = self._formulation

@@ -22,7 +22,8 @@ _COARSE = 0.05
 
 def cautions(plant: Scaled, design: Design, ending: Ending) -> Iterator[str]:
     problem = plant.problem
-    yield from _missed_target(plant, design)
+    if not ending.aims_at_rates:
+        yield from _missed_target(plant, design)
     yield from (capped(problem, cap) for cap in design.end.caps if cap.matters)
     yield from _coarse_integration(plant)
     if problem.formulation.type not in BASELINES and problem.formulation.end is not None:
@@ -54,7 +55,7 @@ def _missed_target(plant: Scaled, design: Design) -> Iterator[str]:
     at = list(tracking.indices)
     held = problem.model.quantity_values(plant.x_rest, plant.u_rest)[at]
     missed = np.abs(held - tracking.target) > MISSED * problem.quantity_scale[at]
-    if not missed.any() or (design.objective.direct and design.end.kind != "free"):
+    if not missed.any():
         return
     nearest = ", ".join(
         f"{name} = {value + 0.0:.4g} for {wanted:.4g}"
@@ -97,6 +98,11 @@ def _given_end(problem: Problem, design: Design, ending: Ending) -> Iterator[str
         yield "cost.terminal is not used: a terminal set has its own cost. Remove one of the two."
     if kind == "terminal_set" and (fault := _out_of_reach(problem, design, ending)):
         yield f"{fault} Raise horizon, or set formulation.end to auto."
+    if kind == "rest" and ending.aims_at_rates and design.end.stages == problem.horizon:
+        yield (
+            "The target is a speed or an input, and every plan must undo it within the horizon to "
+            "end at rest. Set formulation.tail or formulation.end to auto."
+        )
     if kind == "rest" and (slow := ending.slow_states):
         yield f"{_too_slow(slow)} Set formulation.end to auto or free."
 

@@ -94,22 +94,27 @@ class Ending:
     @cached_property
     def slow_states(self) -> list[str]:
         """States that take far longer to come to rest than any plan lasts."""
-        lingering = [] if self.wheeled else self.regulator.lingering(5 * self._lengths[1])
+        settles = not (self.wheeled or self.aims_at_rates)
+        lingering = self.regulator.lingering(5 * self._lengths[1]) if settles else []
         return lingering or self.braking.slow_states()
 
     @cached_property
-    def _direct(self) -> bool:
-        """Whether the target need not be a steady value, or the user gave the terminal cost."""
+    def aims_at_rates(self) -> bool:
+        """Whether a target is an input, or a speed that a bound keeps from being held for ever."""
         problem, nx = self._problem, self._plant.nx
-        if self._moving or problem.terminal_weight is not None:
-            return True
         if problem.tracking is None:
             return False
         if any(nx <= index < nx + self._plant.nu for index in problem.tracking.indices):
             return True
         blocked = self._structure.odometers() & ~self._drifting
-        speeds = bool(blocked.any()) and targets_are_speeds(self._plant, blocked | self._drifting)
-        return speeds and not self._drifting.any() and not as_in_paper(problem)
+        if self._drifting.any() or not blocked.any() or as_in_paper(problem):
+            return False
+        return targets_are_speeds(self._plant, blocked)
+
+    @property
+    def _direct(self) -> bool:
+        """Whether the target need not be a steady value, or the user gave the terminal cost."""
+        return self._moving or self.aims_at_rates or self._problem.terminal_weight is not None
 
     def _choose(self, terminal: Terminal | None) -> tuple[str, str]:
         problem, wheeled = self._problem, self.wheeled
@@ -227,7 +232,8 @@ class Ending:
             return stages, stages
         weighted = horizon
         has_terminal_cost = self._problem.terminal_weight is not None
-        if not (self.wheeled or has_terminal_cost or (kind == "free" and not self._moving)):
+        has_terminal_cost |= kind == "free" and not self._moving
+        if not (self.wheeled or self.aims_at_rates or has_terminal_cost):
             weighted = length.foresight(self.regulator, self._lengths)
         if kind == "free":
             return weighted, weighted
@@ -241,6 +247,8 @@ class Ending:
         weight = None
         if end.kind == "free":
             weight = attraction.weight(end.stages, _EXACT)
+            if self.aims_at_rates:
+                weight = self._stage[np.ix_(indices, indices)]
         elif not direct:
             factor = _WHEELED if self.wheeled else _FACTORS[self._settling[1]]
             weight = attraction.weight(end.stages, factor)
@@ -268,7 +276,7 @@ class Ending:
         if problem.terminal_weight is not None:
             weight[:nx], weight[:, :nx] = 0.0, 0.0
             weight[:nx, :nx] = problem.terminal_weight
-        elif kind == "free" and not self._moving and not self.wheeled:
+        elif kind == "free" and not (self._moving or self.wheeled or self.aims_at_rates):
             back = self.regulator.embedding / problem.quantity_scale[: nx + nu, None]
             outputs = np.zeros((problem.model.ny,) * 2)
             weight = block_diag(back @ self.regulator.P @ back.T, outputs)

@@ -13,6 +13,7 @@ from softmpc_ros.design import weights
 from softmpc_ros.design.cautions import cautions
 from softmpc_ros.design.classify import classify
 from softmpc_ros.design.controllability import targets_are_speeds
+from softmpc_ros.design.detectability import check_sensors
 from softmpc_ros.design.ending import BASELINES, Ending, as_in_paper, no_terminal_set
 from softmpc_ros.design.feedback import Feedback
 from softmpc_ros.design.implicit import design_implicit
@@ -85,6 +86,7 @@ def _guarded() -> Iterator[None]:
 def _design(problem: Problem, progress: Progress) -> Design:
     kind = problem.formulation.type
     progress("steady state", 0.0)
+    sensed = check_sensors(problem)
     plant, drifting = _at_rest(problem)
     plant_class = classify(plant.A)
     _refuse_unsound(plant, plant_class)
@@ -166,7 +168,7 @@ def _design(problem: Problem, progress: Progress) -> Design:
     )
     warnings += cautions(plant, result, ending)
     progress("end of the plan", 1.0)
-    return replace(result, warnings=tuple(warnings))
+    return replace(result, warnings=(*warnings, *sensed))
 
 
 def _at_rest(problem: Problem) -> tuple[Scaled, Mask]:

@@ -1,7 +1,7 @@
-"""Looks for a better plan elsewhere, when a plan has come to rest short of its target.
+"""Looks for a better plan elsewhere, when a plan rests or is blocked short of its target.
 
 Rest is a stationary point for a wheeled robot beside its goal, and so is the spot in front of an
-obstacle. No local solver leaves one by itself.
+obstacle, even one that pushes the robot back. No local solver leaves one by itself.
 """
 
 from __future__ import annotations
@@ -10,22 +10,40 @@ from dataclasses import replace
 
 import numpy as np
 
+from softmpc_ros.controller.planner import Planner
+from softmpc_ros.controller.references.pull import Limits
+from softmpc_ros.controller.references.ruler import positions
 from softmpc_ros.formulations import Formulation, course
-from softmpc_ros.problem.arrays import Vector
+from softmpc_ros.formulations.builder import stacked
+from softmpc_ros.problem.arrays import Matrix, Vector
+from softmpc_ros.step import Plan, Status
 
 _ARRIVED = 3e-3
 """In scales: a plan that ends this near its target needs no other."""
+_SHORT = 0.1
+"""Of the way to its target: a plan that touches an obstacle and misses so much is blocked."""
+_TOUCHING = 1e-3
+"""Of an output's scale."""
 _LONGEST_WAIT = 128
 """The most steps between two attempts. The wait grows, since most such targets are out of reach."""
 
 
 class Restarts:
-    def __init__(self, formulation: Formulation) -> None:
-        self._formulation = formulation
-        self._indices = list(formulation.design.objective.indices)
-        self._scale = formulation.problem.quantity_scale[self._indices]
-        self._end: Vector | None = None
-        self._stuck = self._due = self._attempts = 0
+    def __init__(self, formulation: Formulation, planner: Planner) -> None:
+        self._formulation, self._planner = f, _ = formulation, planner
+        problem, indices = f.problem, f.design.objective.indices
+        self._indices = list(indices)
+        self._scale = problem.quantity_scale[self._indices]
+        self._positions = positions(problem, indices)
+        H, h = problem.output_set.rows()
+        places = Limits(problem, [indices[i] for i in self._positions]).of_place
+        curved = H[:, ~np.array(problem.model.affine_outputs, dtype=bool)].any(axis=1)
+        obstacles = curved & places[len(places) - len(h) :]
+        H, h = H[obstacles], (h - _TOUCHING * np.abs(H) @ problem.output_scale)[obstacles]
+        stages = [*f.plan, *([] if f.steady is None else [f.steady])]
+        self._obstacles = stacked([H @ stage.y for stage in stages], f.program.size)
+        self._edges = np.tile(h, len(stages))
+        self.reset()
 
     @staticmethod
     def needed(formulation: Formulation) -> bool:
@@ -35,25 +53,60 @@ class Restarts:
         return nonconvex and bool(design.objective.indices) and not design.as_in_paper
 
     def reset(self) -> None:
-        self._end, self._stuck, self._due, self._attempts = None, 0, 0, 0
+        self._end: Vector | None = None
+        self._stuck = self._due = self._attempts = 0
 
-    def guess(self, z: Vector) -> Vector | None:
-        """Another point to start the solver from, if the plan `z` calls for one now."""
-        f = self._formulation
+    def improve(self, plan: Plan, stop: float) -> None:
+        """Give an optimal plan a better point, if it calls for an attempt now and that finds one."""
+        f, z = self._formulation, plan.z
         rows = f.quantities(z)[:, self._indices]
         before, self._end = rows[0] if self._end is None else self._end, rows[-1]
-        missed = np.abs((rows[-1] - z[f.targets_at[-1]]) / self._scale).max()
+        error = z[f.targets_at[-1]] - rows[-1]
+        missed = self._size(error)
         if not missed > _ARRIVED:
             self._stuck = self._due = 0
-            return None
-        if np.abs((rows[-1] - before) / self._scale).max() > 0.02 * min(missed, 0.5):
-            return None
+            return
+        rests = self._size(rows[-1] - before) <= 0.02 * min(missed, 0.5)
+        short = missed > _SHORT * self._size(error + rows[-1] - rows[0])
+        blocked = short and (self._obstacles @ z >= self._edges).any()
+        if not (rests or blocked):
+            self._stuck = max(self._stuck - 1, 0)
+            self._due = min(self._due, 4 * self._stuck // 3)
+            return
         self._stuck += 1
         if self._stuck <= self._due:
-            return None
+            return
         self._due = self._stuck + min(self._stuck // 3, _LONGEST_WAIT)
         self._attempts += 1
-        return course.write(f, self._moved(course.read(f, z, f.stages), min(missed, 1.0)), z)
+        if blocked and len(self._positions) > 1 and not (rests and self._attempts % 3 == 0):
+            guess = self._swerved(plan, rows, stop)
+        else:
+            guess = course.write(f, self._moved(course.read(f, z, f.stages), min(missed, 1.0)), z)
+        if np.isfinite(guess).all():
+            other = self._planner.improve(z, True, stop, guess)
+            plan.iterations += other.iterations
+            if other.status is Status.OPTIMAL and other.cost < plan.cost:
+                plan.z, plan.cost = other.z, other.cost
+
+    def _size(self, change: Vector) -> float:
+        return float(np.abs(change / self._scale).max())
+
+    def _swerved(self, plan: Plan, rows: Matrix, stop: float) -> Vector:
+        """The plan for targets that lie to one side of the true ones, each side in turn."""
+        f, at = self._formulation, self._formulation.targets_at[:, self._positions]
+        start, end = rows[[0, -1]][:, self._positions]
+        error = plan.z[at[-1]] - end
+        random = np.random.default_rng(self._attempts // 2)
+        side = random.normal(size=len(error))
+        side -= error * (side @ error) / max(error @ error, 1e-300)
+        length = max(np.linalg.norm(error), np.linalg.norm(error + end - start))
+        aside = plan.z.copy()
+        aside[at] += (-1) ** self._attempts * random.uniform(0.4, 1) * length * side / np.linalg.norm(side)
+        found = self._planner.improve(aside, True, stop, aside)
+        plan.iterations += found.iterations
+        guess = found.z.copy()
+        guess[at] = plan.z[at]
+        return guess
 
     def _moved(self, plan: course.Course, missed: float) -> course.Course:
         """A wheeled plant is driven by other inputs. Any other plan is bent sideways."""
@@ -64,7 +117,7 @@ class Restarts:
         if not self._formulation.design.end.wheeled:
             bend = 0.3 * missed * problem.state_scale * random.normal(size=model.nx)
             return replace(plan, states=plan.states + np.sin(0.6 * np.pi * progress) * bend)
-        waves = random.integers(1, 3, model.nu) * progress[1:] + random.random(model.nu)
+        waves = random.choice([0.25, 1, 2], model.nu) * progress[1:] + random.random(model.nu)
         moves = plan.inputs + np.sqrt(missed) * problem.input_scale * np.sin(2 * np.pi * waves)
         moves, states = np.clip(moves, inputs.lower, inputs.upper), [plan.states[0]]
         for u, signals in zip(moves, plan.signals, strict=False):

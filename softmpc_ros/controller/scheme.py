@@ -23,7 +23,7 @@ class Scheme:
         self.formulation = formulation = formulate(problem, design)
         self.planner = Planner(formulation)
         self.kappa = Kappa(formulation, inputs)
-        self.restarts = Restarts(formulation) if Restarts.needed(formulation) else None
+        self.restarts = Restarts(formulation, self.planner) if Restarts.needed(formulation) else None
         steering = self.kappa.steering
         self.planners = [self.planner] + ([] if steering is None else [steering.planner])
         bounded = problem.state_set, problem.output_set
@@ -79,15 +79,8 @@ class Scheme:
                 plan = planner.improve(candidate, feasible, stop)
         else:
             plan = planner.improve(candidate, feasible, stop)
-        if self.restarts is None or plan.status is not Status.OPTIMAL:
-            return plan
-        guess = self.restarts.guess(plan.z)
-        if guess is None or not np.isfinite(guess).all():
-            return plan
-        other = planner.improve(plan.z, True, stop, guess)
-        plan.iterations += other.iterations
-        if other.status is Status.OPTIMAL and other.cost < plan.cost:
-            plan.z, plan.cost = other.z, other.cost
+        if self.restarts is not None and plan.status is Status.OPTIMAL:
+            self.restarts.improve(plan, stop)
         return plan
 
     def reset(self) -> None:

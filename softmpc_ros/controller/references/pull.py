@@ -95,7 +95,7 @@ class Limits:
         if model.ny:
             sees[-model.ny :] = np.array(ca.DM(ca.jacobian_sparsity(outputs, x), 1.0)) > 0
         of_place = sees[:, sees[places].any(axis=0)].any(axis=1)
-        self._of_place = H[:, of_place].any(axis=1)
+        self.of_place = H[:, of_place].any(axis=1)
         self._H, self._h = H.T, h - _NEAR * np.abs(H) @ problem.quantity_scale
         self._inputs = slice(model.nx, model.nx + model.nu)
         self._input_step = problem.input_step
@@ -103,8 +103,8 @@ class Limits:
     def met_by(self, planned: Matrix) -> Met:
         """By a plan, given as rows of all quantities."""
         met = (planned @ self._H >= self._h).any(axis=0)
-        motion = met[~self._of_place].any()
+        motion = met[~self.of_place].any()
         if not motion and self._input_step is not None:
             changes = np.abs(np.diff(planned[:, self._inputs], axis=0))
             motion = (changes >= (1 - _NEAR) * self._input_step).any()
-        return Met(bool(motion), bool(met[self._of_place].any()))
+        return Met(bool(motion), bool(met[self.of_place].any()))

@@ -25,7 +25,8 @@ class Ruler:
         self._turns[rotations.angles] = 1.0
         for group in rotations.quaternions:
             self._turns[group] = 2.0
-        self._moves = np.where(self._turns > 0, 0.0, _are_positions(problem, indices))
+        self._moves = np.zeros(len(indices))
+        self._moves[positions(problem, indices)] = 1.0
         if not self._moves.any():
             self._moves = self._turns if self._turns.any() else np.ones(len(indices))
             radius = 0.0
@@ -49,13 +50,13 @@ class Ruler:
         return offsets * self.weights
 
 
-def _are_positions(problem: Problem, indices: tuple[int, ...]) -> list[bool]:
-    """All but inputs, parts of a quaternion, and the speeds of other tracked states."""
+def positions(problem: Problem, indices: tuple[int, ...]) -> list[int]:
+    """Which of these quantities are positions: no input, rotation, or speed of another of them."""
     model = problem.model
     x = problem.x_op + problem.state_scale * np.linspace(0.11, 0.23, model.nx)
     A, _ = model.linearise(x, problem.u_op + 0.17 * problem.input_scale)
     states = [index for index in indices if index < model.nx]
     sums = [index for index in states if abs(A[index, index] - 1) < 1e-12]
     speeds = {j for j in states for i in sums if abs(A[i, j]) > 0 and A[j, i] == 0}
-    others = speeds.union(range(model.nx, model.nx + model.nu), *model.quaternions)
-    return [index not in others for index in indices]
+    others = speeds.union(range(model.nx, model.nx + model.nu), model.angles, *model.quaternions)
+    return [column for column, index in enumerate(indices) if index not in others]

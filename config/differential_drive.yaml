@@ -16,7 +16,7 @@ model:
     clearance: hypot(x - obstacle_x, y - obstacle_y) - radii
 
 constraints:
-  inputs: {v: [-0.3, 0.8], w: [-1.5, 1.5]}
+  inputs: {v: [0, 0.8], w: [-1.5, 1.5]}
   input_rates: {v: 1, w: 4}
   outputs: {clearance: [0, null]}
 

@@ -101,7 +101,9 @@ class Restarts:
         side -= error * (side @ error) / max(error @ error, 1e-300)
         length = max(np.linalg.norm(error), np.linalg.norm(error + end - start))
         aside = plan.z.copy()
-        aside[at] += (-1) ** self._attempts * random.uniform(0.4, 1) * length * side / np.linalg.norm(side)
+        aside[at] += (
+            (-1) ** self._attempts * random.uniform(0.4, 1) * length * side / np.linalg.norm(side)
+        )
         found = self._planner.improve(aside, True, stop, aside)
         plan.iterations += found.iterations
         guess = found.z.copy()

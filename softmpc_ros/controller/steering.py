@@ -14,6 +14,8 @@ from softmpc_ros.problem.arrays import Matrix, Vector
 
 _NUDGE = 0.2
 """In input scales: how far from the plan's inputs the search begins for a wheeled plant."""
+_HAIR = 1e-3
+"""In state scales: the start moves so far off a point with no slope, such as a disc's centre."""
 
 
 class Steering:
@@ -36,6 +38,9 @@ class Steering:
         f, own = self._formulation, self._problem
         x, states, inputs = plan[f.measured_at], plan[f.states_at], plan[f.inputs_at]
         offset = np.zeros_like(x) if f.estimate is None else plan[f.estimate.at]
+        if f.dynamics.has_curved_outputs:
+            slopes = f.problem.model.output_jacobian(x, inputs[0], plan[f.forecast_at[0]])
+            x = x if np.isfinite(slopes).all() else x + _HAIR * f.problem.state_scale
         z = own.program.origin.copy()
         z[own.given_at] = np.concatenate([x, offset, previous])
         z[own.planned_states_at], z[own.planned_inputs_at] = states, inputs

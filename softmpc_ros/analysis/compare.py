@@ -26,7 +26,8 @@ def logged_steps(
     problem = controller.problem
     for k, (step, x, readings, signals) in enumerate(samples(controller, disturbances, steps)):
         row = Row.of(k, k * problem.sample_time, step, controller)
-        if readings is not None:
+        # A quaternion is logged as it was given: normalised twice, it would not replay exactly.
+        if readings is not None or problem.model.quaternions:
             row.x, row.measured = x, readings
         if readings is not None or (
             problem.model.ny and problem.simulation.plant is not problem.model

@@ -11,7 +11,6 @@ from softmpc_ros.analysis.compare import Outcome, compare
 from softmpc_ros.analysis.output import atomic_write
 from softmpc_ros.cli import common
 from softmpc_ros.errors import DesignError
-from softmpc_ros.estimation import check_sensors
 from softmpc_ros.problem import FORMULATIONS
 
 _COLUMNS = ("formulation", "seed", "steps", "infeasible_at", "diverged_at", "cost", "violation")
@@ -41,8 +40,6 @@ def run(args: Namespace) -> None:
     problem = common.load(args)
     common.disturbances(problem)
     common.check_outputs(args)
-    for warning in check_sensors(problem):
-        common.warn(warning)
     names = [name for word in args.formulations for name in word.split(",") if name]
     scenario = problem.simulation
     if args.seeds > 1 and scenario.disturbance.profile in ("none", "step", "impulse", "file"):

@@ -10,7 +10,6 @@ from softmpc_ros.analysis.run_log import Layout, Run
 from softmpc_ros.cli import common
 from softmpc_ros.controller import Controller
 from softmpc_ros.errors import StateError
-from softmpc_ros.estimation import check_sensors
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -29,11 +28,9 @@ def run(args: Namespace) -> None:
         from softmpc_ros.analysis.bags import check_bag_path
 
         check_bag_path(args.record, args.overwrite)
-    sensor_warnings = check_sensors(problem)
     with common.design_progress() as progress:
         controller = Controller(problem, progress=progress)
-    warnings = (*sensor_warnings, *controller.design.warnings, controller.backend_note)
-    for warning in filter(None, warnings):
+    for warning in filter(None, (*controller.design.warnings, controller.backend_note)):
         common.warn(warning)
 
     log = Run(Layout.of(problem), problem.formulation.type)

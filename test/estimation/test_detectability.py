@@ -2,9 +2,10 @@
 
 import pytest
 
-from softmpc_ros import Estimator, load_problem
+from softmpc_ros import Controller, Estimator, load_problem
+from softmpc_ros.design.detectability import check_sensors
 from softmpc_ros.errors import DesignError
-from softmpc_ros.estimation import Timeline, check_sensors
+from softmpc_ros.estimation import Timeline
 from support.sensed import SPINNING, UNICYCLE, cart_pole, sensed, tanks
 
 TWO_SLIDERS = {"inputs": ["f", "g"], "equations": {"p": "v", "v": "f", "q": "w", "w": "g"}}
@@ -26,7 +27,7 @@ CHAIN = {"inputs": ["f"], "equations": {"a": "b", "b": "c", "c": "d", "d": "e", 
 )
 def test_the_hidden_states_are_named(problem, hidden):
     problem = problem()
-    for use in (check_sensors, Estimator, Timeline):
+    for use in (Controller, Estimator, Timeline):
         with pytest.raises(DesignError, match=f"estimator.measured: {hidden} cannot be detected"):
             use(problem)
 

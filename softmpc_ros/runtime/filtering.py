@@ -23,7 +23,6 @@ class Filtering(Observer):
 
     def __init__(self, problem: Problem, held: Vector) -> None:
         self._timeline = Timeline(problem)
-        self.warnings = self._timeline.warnings
         self._delay = round(problem.ros.delay.actuator * SECOND)
         self._by_clock = problem.ros.delay.state_age
         self._count = 0

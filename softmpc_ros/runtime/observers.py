@@ -16,7 +16,6 @@ class Observer:
     """The constant disturbance that the estimator sees."""
     rejected = 0
     """How many readings the estimator took for wild."""
-    warnings: Sequence[str] = ()
 
     def state(
         self, measured: Measured, renewed: Sequence[bool], now: int, controller: Controller

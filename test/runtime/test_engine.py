@@ -1,11 +1,13 @@
 """Triggers, the watchdog, and time that misbehaves."""
 
+import json
 import math
 
 import numpy as np
 import pytest
 
 from softmpc_ros import Controller
+from softmpc_ros.cli import main
 from softmpc_ros.errors import ProblemError
 from support.engines import BY_JOINT, SAMPLE, SECOND, TRACKING, Rig, message
 
@@ -260,3 +262,11 @@ def test_a_quaternion_may_have_either_sign_and_one_of_zeros_is_refused():
     halves = [topic("first", QUATERNION[:2]), topic("second", QUATERNION[2:])]
     rig = Rig({"ros": {"trigger": "state", "state": halves}}, ATTITUDE)
     assert (rig.send(1) or rig.send(1, number=1)).status == "stale"
+
+
+def test_a_simulation_with_a_quaternion_replays_bit_for_bit(tmp_path, capsys):
+    scenario = {"x0": [0.6, 0.1, 0.3, 0.7], "steps": 40}
+    (tmp_path / "p.yaml").write_text(json.dumps({**ATTITUDE, "simulation": scenario}))
+    assert main(["simulate", str(tmp_path / "p.yaml"), "--record", str(tmp_path / "bag")]) == 0
+    assert main(["replay", str(tmp_path / "bag")]) == 0
+    assert "40 inputs, bit for bit" in capsys.readouterr().out

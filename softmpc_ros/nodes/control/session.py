@@ -59,11 +59,10 @@ class Session:
 
     @property
     def warnings(self) -> list[str]:
-        """Of the design, the back end, the estimator and the topics."""
+        """Of the design, the back end and the topics."""
         controller = self.engine.controller
-        found = (*controller.design.warnings, *self.engine.observer.warnings)
-        found += (controller.backend_note, self._transforms_lack)
-        return list(dict.fromkeys(filter(None, found)))
+        found = (*controller.design.warnings, controller.backend_note, self._transforms_lack)
+        return list(filter(None, found))
 
     def start(self) -> None:
         node, engine = self._node, self.engine

@@ -132,7 +132,7 @@ class PlantNode(PlainNode):
 
     def _send(self) -> None:
         if self._navigation:
-            self._navigation.publish(self._stamp, self._plant.x, max(1, self._audience))
+            self._navigation.publish(self._stamp, self._plant.x)
         self._driver.publish(self._k, self._stamp, self._readings, self._u)
         if self._states:
             self._states.publish(fill(self._message, self._stamp, x=self._readings.tolist()))

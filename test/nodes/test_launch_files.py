@@ -109,10 +109,12 @@ def test_twenty_launches_in_a_row_all_become_active(ros):
 
 def test_the_differential_drive_follows_a_path_in_the_map_and_its_bag_replays(ros, capsys):
     pytest.importorskip("tf2_msgs", reason="tf2_msgs is absent; it comes with a ROS installation")
-    paths, odometry = ros.listen(Path, "/plan"), ros.listen(Odometry, "/odom")
+    paths = ros.listen(Path, "/plan")
     details = ros.listen(Detail, "/controller/detail")
     arguments = ["simulate:=true", "origin:=[2, 1, 1.5707963]", "record:=bag"]
     launched = launch(ros, "differential_drive", *arguments, "solver.deadline:=10")
+    launched.wait_for_log("Simulating")  # an earlier listener would start the obstacle early
+    odometry = ros.listen(Odometry, "/odom")
     goal = load_problem("differential_drive").tracking.path[-1]
 
     def distance():
@@ -121,7 +123,7 @@ def test_the_differential_drive_follows_a_path_in_the_map_and_its_bag_replays(ro
 
     ros.wait(lambda: distance() < 0.03, "the end of the path")
     end(launched)
-    (path,) = paths
+    path = paths[-1]
     last = path.poses[-1].pose.position
     assert (path.header.frame_id, odometry[-1].header.frame_id) == ("map", "odom")
     assert (last.x, last.y) == pytest.approx((2 - goal[1], 1 + goal[0]), abs=1e-5)

@@ -135,7 +135,7 @@ def test_with_an_origin_the_plant_places_its_path_and_itself_in_a_map(ros):
     frames = [(each.header.frame_id, each.child_frame_id) for each in (static, body)]
     assert frames == [("map", "world"), ("world", "base_link")]
     assert (body.transform.translation.y, static.transform.translation.y) == (-2, 20)
-    (path,) = paths
+    path = paths[-1]
     points = [value for p in path.poses for value in (p.pose.position.x, p.pose.position.y)]
     assert path.header.frame_id == "map" and points == pytest.approx([12, 21, 12, 23])
     assert recorder.stop() == 0

@@ -1,5 +1,7 @@
 """Stands where a localiser and a planner would: the frames of a map, and a path in it."""
 
+import math
+import time
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from softmpc_ros.runtime.poses import Pose, from_angles
 from softmpc_ros.runtime.routes import TF_MESSAGE
 
 MAP = "map"
+_SETTLING = 1.0  # seconds in which a new controller learns the frames, which a path needs
 
 
 class Navigation:
@@ -34,7 +37,8 @@ class Navigation:
         static = node.create_publisher(message_class(TF_MESSAGE), "/tf_static", LATCHED)
         static.publish(self._transform(MAP, frame, self._origin, 0))
         self._tf = node.create_publisher(message_class(TF_MESSAGE), "/tf", 10)
-        self._path = self._planner = None
+        self._planner: Any = None
+        self._listeners, self._due = 0, math.inf
         points = problem.tracking.path if problem.tracking else None
         route = next((each for each in routes(problem).paths if each.type == PATH), None)
         if points is not None and route is not None:
@@ -42,13 +46,19 @@ class Navigation:
             self._path = self._in_map(outlet.message(lambda *_: np.asarray(points), 0))
             self._planner = outlet.publisher(node)
 
-    def publish(self, stamp: int, x: Vector, audience: int) -> None:
-        """The robot's pose and, once that many listen, the path."""
+    def publish(self, stamp: int, x: Vector) -> None:
+        """The robot's pose, and the path whenever it has a new listener."""
         (pose,) = self._ground.poses(x[None])
         self._tf.publish(self._transform(self._frame, BODY, pose, stamp))
-        if self._planner and self._path and self._planner.get_subscription_count() >= audience:
+        if self._planner is None:
+            return
+        listeners, now = self._planner.get_subscription_count(), time.monotonic()
+        if listeners > self._listeners:
+            self._due = now + _SETTLING
+        self._listeners = listeners
+        if now > self._due:
             self._planner.publish(fill(self._path, stamp))
-            self._path = None
+            self._due = math.inf
 
     def _in_map(self, path: Any) -> Any:
         for entry in path.poses:

@@ -23,7 +23,9 @@ class Scheme:
         self.formulation = formulation = formulate(problem, design)
         self.planner = Planner(formulation)
         self.kappa = Kappa(formulation, inputs)
-        self.restarts = Restarts(formulation, self.planner) if Restarts.needed(formulation) else None
+        self.restarts = (
+            Restarts(formulation, self.planner) if Restarts.needed(formulation) else None
+        )
         steering = self.kappa.steering
         self.planners = [self.planner] + ([] if steering is None else [steering.planner])
         bounded = problem.state_set, problem.output_set

@@ -7,6 +7,7 @@ import numpy as np
 
 from softmpc_ros.problem import Polytope, Problem
 from softmpc_ros.problem.arrays import Mask, Vector
+from softmpc_ros.problem.scales import periodic
 
 
 class Structure:
@@ -27,8 +28,8 @@ class Structure:
         own = np.array([np.diag(model.linearise(*point)[0]) for point in points])
         self.integrators: Mask = ~(np.abs(own - 1) > 1e-12).any(axis=0)
         """States whose rate does not depend on themselves."""
-        self.periodic: Mask = np.array([self._is_periodic(i, points) for i in range(nx)])
-        """States that a full turn does not change, whether or not `model.angles` names them."""
+        middle = np.mean([np.concatenate(point) for point in points], axis=0)
+        self.periodic = periodic(model, middle, np.append(scale, problem.input_scale))
 
         bounded = [
             limited(problem.state_set),
@@ -70,18 +71,6 @@ class Structure:
         for _ in held:
             found = found | (free & self.periodic & ~self._acts[~found].any(axis=0))
         return found
-
-    def _is_periodic(self, state: int, points: list[tuple[Vector, Vector]]) -> bool:
-        model = self._problem.model
-        if state in model.angles:
-            return True
-
-        def change(angle: float) -> float:
-            turn = angle * np.eye(model.nx)[state]
-            moved = [model.step(x + turn, u) - turn - model.step(x, u) for x, u in points]
-            return float(np.fmax.reduce(np.abs(moved / self._problem.state_scale), axis=None))
-
-        return not model.linear and change(2 * np.pi) < 1e-9 < change(1.0)
 
 
 def limited(region: Polytope) -> Mask:

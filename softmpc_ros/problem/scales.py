@@ -132,16 +132,33 @@ def conditioned_scales(
         moved = travel(model, point, scale, ~bounded | (decay <= 1e-12), horizon)
         limit = np.where(bounded, _NEVER_REACHED * moved, 2 * moved)
         scale[:nx] = np.maximum(np.where(scale[:nx] > limit, 2 * moved, scale[:nx]), floor)
-    for angle in model.angles:
-        scale[angle] = np.pi if scale[angle] > 3 * np.pi else scale[angle]
+        turns = periodic(model, point, scale)
+        wide = turns & (scale[:nx] > 3 * np.pi)
+        scale[:nx] = np.where(wide, np.pi, scale[:nx])
+        turning = np.fmin(scale[:nx], 3 * _brisk(speeds[wide], scale[:nx][wide]))
+        scale[:nx] = np.where(bounded, scale[:nx], turning)
     for quaternion in model.quaternions:
         scale[list(quaternion)] = np.minimum(scale[list(quaternion)].max(), 1.0)
     return frozen(scale[:nx]), frozen(scale[nx:])
 
 
+def periodic(model: Model, point: Vector, scale: Vector) -> Mask:
+    """The states that a full turn does not change, whether or not `model.angles` names them."""
+    nx = model.nx
+    points = point + scale * np.random.default_rng(0).uniform(-0.5, 0.5, (4, len(scale)))
+
+    def change(state: int, angle: float) -> float:
+        turn = angle * np.eye(nx)[state]
+        moved = [model.step(p[:nx] + turn, p[nx:]) - model.step(p[:nx], p[nx:]) for p in points]
+        return float(np.fmax.reduce(np.abs((moved - turn) / scale[:nx]), axis=None))
+
+    found = [not model.linear and change(i, 2 * np.pi) < 1e-9 < change(i, 1.0) for i in range(nx)]
+    return np.array(found) | np.isin(np.arange(nx), model.angles)
+
+
 def _brisk(speeds: Matrix, scale: Vector) -> Vector:
     """The size at which each state moves another by a third of its scale in one sample."""
-    return np.asarray((scale[:, None] / speeds).min(axis=0) / 3)
+    return np.asarray((scale[:, None] / speeds).min(axis=0, initial=np.inf) / 3)
 
 
 def _idle_bounds(speeds: Matrix, scale: Vector, bounded: Mask) -> Mask:
@@ -172,7 +189,9 @@ def travel(
     size = np.concatenate([np.where(asked & chained, 0.0, scale[:nx]), scale[nx:]])
     for _ in range(min(nx, 6) * chained + 1):
         slopes = np.max([_slopes(model, at) for at in (point, *(point + corners * size))], axis=0)
+        # A state that forgets sums up only what it remembers.
+        memory = np.minimum(stages, 1 / np.maximum(1 - np.diag(slopes), 1e-12))
         np.fill_diagonal(slopes, 0.0)
-        moved = stages * (slopes * size).max(axis=1)
+        moved = memory * (slopes * size).max(axis=1)
         size[:nx] = np.where(asked, np.minimum(scale[:nx], 2 * moved), scale[:nx])
     return np.where(asked & (moved > 0), moved, np.inf)

@@ -10,6 +10,7 @@ from softmpc_ros.design.ending import BASELINES, Ending
 from softmpc_ros.design.objective import has_bounds
 from softmpc_ros.design.result import Cap, Design
 from softmpc_ros.design.scaled import Scaled
+from softmpc_ros.design.steady import steady_state
 from softmpc_ros.design.structure import limited
 from softmpc_ros.problem import Problem
 
@@ -53,8 +54,13 @@ def _missed_target(plant: Scaled, design: Design) -> Iterator[str]:
     if tracking.hold or problem.spec.tracking.target is None:
         return
     at = list(tracking.indices)
+    tolerance = MISSED * problem.quantity_scale[at]
     held = problem.model.quantity_values(plant.x_rest, plant.u_rest)[at]
-    missed = np.abs(held - tracking.target) > MISSED * problem.quantity_scale[at]
+    if (np.abs(held - tracking.target) > tolerance).any():  # The tie may have held it back.
+        sets = problem.state_set, problem.input_set
+        if (found := steady_state(problem, *sets, design.drifting, ties=1e-11)) is not None:
+            held = problem.model.quantity_values(*found)[at]
+    missed = np.abs(held - tracking.target) > tolerance
     if not missed.any():
         return
     nearest = ", ".join(

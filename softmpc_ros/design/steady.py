@@ -24,11 +24,11 @@ _IPOPT = {
 
 
 def steady_state(
-    problem: Problem, states: Polytope, inputs: Polytope, drifting: Mask
+    problem: Problem, states: Polytope, inputs: Polytope, drifting: Mask, ties: float = 1e-5
 ) -> tuple[Vector, Vector] | None:
     """A point in the sets at which all but the `drifting` states rest, or None.
 
-    Ties go to the one nearest the operating point.
+    Ties go to the one nearest the operating point, which attracts with the weight `ties`.
     """
     model, nx = problem.model, problem.model.nx
     scale = np.hstack([problem.state_scale, problem.input_scale])
@@ -62,7 +62,7 @@ def steady_state(
     solver = casadi.nlpsol(
         "steady",
         "ipopt",
-        {"x": point, "f": 1e3 * cost + 1e-5 * casadi.sumsqr(point), "g": constraints},
+        {"x": point, "f": 1e3 * cost + ties * casadi.sumsqr(point), "g": constraints},
         {"ipopt": _IPOPT, "print_time": False, "show_eval_warnings": False, "calc_lam_p": False},
     )
     floor = np.where(np.arange(constraints.numel()) < len(equal), 0.0, -np.inf)

@@ -15,7 +15,7 @@ class Structure:
 
     def __init__(self, problem: Problem) -> None:
         self._problem, model = problem, problem.model
-        nx, scale = model.nx, problem.state_scale
+        scale = problem.state_scale
         x, u, s = model.symbols()
         quantities = ca.vertcat(x, u, model.output_function(x, u, s))
         self._in_quantity = _pattern(quantities, x)

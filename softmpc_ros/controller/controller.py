@@ -59,7 +59,7 @@ class Controller:
         """The estimated constant disturbance per sample. Zero unless tracking is offset-free."""
 
         self._offset_free = tracking is not None and tracking.offset_free
-        self._stalls = Stalls(self._target.scale, self.design.end.stages)
+        self._stalls = Stalls(self._target.scale, self.design.objective.weighted)
         self._near = _FAR * float(problem.state_scale.min()) - hypot(*self.design.x_rest)
         self._applied = self.safe_input
         self._last: Move | None = None

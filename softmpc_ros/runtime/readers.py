@@ -70,10 +70,14 @@ class Reader(Endpoint):
         self._entries: list[Entry] = []
         self.coordinates: dict[int, Coordinate] = {}
         """The variables, by their index, that belong to a frame."""
+        self.verbatim: set[int] = set()
+        """The variables that a message holds to the last bit."""
         for (name, text), index, path in zip(
             route.fields.items(), route.indices, self._paths, strict=True
         ):
             self._entries.append(Entry(index, getter(path), text, route.scalings.get(name)))
+            if path.type == "float64" and not path.angle and name not in route.scalings:
+                self.verbatim.add(index)
             if found := coordinate(path, route.type, types):
                 self.coordinates[index] = found
 

@@ -87,6 +87,19 @@ def test_a_recording_replays_bit_for_bit(tmp_path, replay, overrides):
     assert np.array_equal(read_csv(tmp_path / "run.csv").u, [tick.u for tick in ticks])
 
 
+def test_a_scaled_command_replays_bit_for_bit(tmp_path, replay):
+    field = {"path": "wrench.force.x", "scale": 0.3, "offset": 0.1}
+    command = {"topic": "push", "type": "geometry_msgs/WrenchStamped", "fields": {"force": field}}
+    with RecordingRig(tmp_path / "bag", {"ros.command": command}) as rig:
+        rig.bag.add_topic("/push", "geometry_msgs/msg/WrenchStamped")
+        for _ in range(20):
+            rig.run(1)
+            tick = rig.ticks[-1]
+            wrench = {"force": {"x": (tick.u[0] - 0.1) / 0.3}}
+            rig.bag.write("/push", rig.now, {"header": header(tick.stamp), "wrench": wrench})
+    assert replay(tmp_path / "bag")["identical"] == 20
+
+
 def test_a_simulation_replays_bit_for_bit(tmp_path, replay):
     arguments = ["four_tank", "--steps", "70", "--record", str(tmp_path / "bag")]
     assert main(["simulate", *arguments]) == 0

@@ -13,6 +13,7 @@ from support.bench import PATIENT, save_problem
 from geometry_msgs.msg import PoseStamped, TransformStamped
 from nav_msgs.msg import Path
 
+from softmpc_ros.analysis.run_log import read_csv
 from softmpc_ros.cli import main
 from softmpc_ros.msg import Detail, Input, Status
 from softmpc_ros.nodes.common.messages import LATCHED
@@ -95,3 +96,8 @@ def test_it_holds_refuses_follows_a_corrected_path_and_replays(ros, tmp_path, ca
     assert main(["replay", str(ros.folder / "bag"), "--json"]) == 0
     outcome = json.loads(capsys.readouterr().out)
     assert outcome["identical"] == outcome["ticks"] > 20 and not outcome["warnings"]
+
+    # With other ticks, the recorded path and transforms go through the runtime once more.
+    what_if = ["--set", "ros.state_timeout=1000", "--csv", str(tmp_path / "run.csv")]
+    assert main(["replay", str(ros.folder / "bag"), *what_if]) == 0
+    assert read_csv(tmp_path / "run.csv")[-1].target == pytest.approx([3.5, 0.25, 0])

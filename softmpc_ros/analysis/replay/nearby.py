@@ -22,10 +22,13 @@ class Index(Protocol):
 
 
 class Nearby:
-    """The entries of one vector, the state or the input, in the messages around the present."""
+    """The entries of one vector, the state or the input, in the messages around the present.
 
-    def __init__(self, readers: Readers) -> None:
-        self._readers = readers
+    With ``verbatim``, it leaves out those that a message holds only to rounding.
+    """
+
+    def __init__(self, readers: Readers, verbatim: bool = False) -> None:
+        self._readers, self._verbatim = readers, verbatim
         self._values: dict[tuple[int, int], deque[float]] = {}
         self._order: deque[tuple[int, tuple[int, int]]] = deque()
 
@@ -34,6 +37,8 @@ class Nearby:
             if stamp := reader.stamp(message):
                 with suppress(StateError):  # the node refused it too
                     for index, value in reader.read(message).items():
+                        if self._verbatim and index not in reader.verbatim:
+                            continue
                         self._values.setdefault((index, stamp), deque()).append(value)
                         self._order.append((time, (index, stamp)))
 

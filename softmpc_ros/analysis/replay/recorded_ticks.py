@@ -42,7 +42,7 @@ class RecordedTicks:
         warnings: list[str],
     ) -> None:
         self._recording, self._engines, self._warnings = recording, engines, warnings
-        self._states, self._commands = Nearby(states), Nearby(commands)
+        self._states, self._commands = Nearby(states), Nearby(commands, verbatim=True)
         self.companions = Companions(recording)
         self._in_force: tuple[int, int] | None = None  # session and revision
         self._due: tuple[int, int] | None = None  # session and sequence of the next tick

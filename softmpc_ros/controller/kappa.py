@@ -43,7 +43,8 @@ class Kappa:
             self._schedule = []
         steered, off_plan = None, False
         if self.steering is not None:
-            off_plan = solved and self._off_plan(z, gap)
+            has_time = solved or (bool(plan.solver_status) and not plan.deadline_missed)
+            off_plan = has_time and self._off_plan(z, gap)
             if off_plan:
                 steered = self.steering.input(z, previous, stop)
             else:

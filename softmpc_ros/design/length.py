@@ -51,7 +51,7 @@ class Braking:
 
     def _list(self) -> Iterator[_Demand]:
         for entry in np.flatnonzero(self._reach.movable).tolist():
-            for sign in (1.0, -1.0):
+            for sign in self._reach.signs:
                 room = self._reach.room(entry, sign)
                 size = min(room, 4.0) if room < np.inf else 2.0
                 if self._reach.speeds[entry] and size > 0:
@@ -119,7 +119,7 @@ class Braking:
         if terminal.equality:
             return False
         for entry in np.flatnonzero(~reach.speeds[: self._plant.nx]).tolist():
-            for sign in (1.0, -1.0):
+            for sign in self._reach.signs:
                 furthest = reach.extent(entry, sign, 0)
                 if reach.extent(entry, sign, horizon, terminal) < 0.98 * furthest - 1e-9:
                     return False

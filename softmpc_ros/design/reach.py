@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cache
 
 import numpy as np
@@ -17,6 +18,8 @@ from softmpc_ros.problem.arrays import Mask, Matrix, Vector
 
 FAR = 1e3
 """In scales. What can be moved this far counts as unbounded."""
+_BLOCKS = 50
+"""A longer plan holds each input for several stages, so that it has no more than this many."""
 
 
 class Reach:
@@ -34,7 +37,12 @@ class Reach:
         fixed = np.linalg.norm(steady_directions(plant, drifting), axis=1) < 1e-6
         self.speeds: Mask = self.movable & fixed
         """Those of them that have the same value in every steady state."""
-        self.push = cache(self._push)
+        rows = np.column_stack([self._H, self._h]).round(9) + 0.0
+        mirrored = np.column_stack([-self._H, self._h]).round(9) + 0.0
+        symmetric = {row.tobytes() for row in rows} == {row.tobytes() for row in mirrored}
+        self.signs = (1.0,) if symmetric else (1.0, -1.0)
+        """The directions that are worth trying."""
+        self.push, self._constraints = cache(self._push), cache(self._written)
 
     def room(self, entry: int, sign: float) -> float:
         """How far the bounds let one entry move from rest."""
@@ -46,57 +54,60 @@ class Reach:
         self, entry: int, sign: float, stages: int, limit: float, end: Terminal | None = None
     ) -> float:
         """The largest move of one entry from some steady state after which a plan exists."""
-        move = sign * np.eye(self._H.shape[1])[entry]
-        return self._maximise(0 * move, move, limit, stages, end)
+        if end is not None and end.ellipsoid is None:
+            H, h = self._terminal_rows(end)
+            if (sign * limit * H[:, entry] <= h).all():
+                return limit
+        return self._maximise(entry, sign, limit, stages, end)
 
     def extent(self, entry: int, sign: float, stages: int, end: Terminal | None = None) -> float:
         """The furthest value of an entry among the steady states from which a plan exists."""
-        direction = sign * np.eye(self._H.shape[1])[entry]
-        return self._maximise(direction, 0 * direction, 0.0, stages, end)
+        return self._maximise(self._H.shape[1] + entry, sign, None, stages, end)
 
     def _maximise(
-        self, direction: Vector, move: Vector, limit: float, stages: int, end: Terminal | None
+        self, column: int, sign: float, limit: float | None, stages: int, end: Terminal | None
     ) -> float:
-        """Of `direction' start + size`, where the plan begins at `start + size move`."""
-        nx, count, width = self._plant.nx, stages + 2, len(move)
-        each = sp.identity(count, format="csr")
-        start, last = each[0], each[count - 1]
-        limited = np.isfinite(self._step)
-        inputs = np.eye(width)[nx:][limited]
+        """Of one variable times `sign`. With a `limit`, that variable is part of the push."""
+        below, limits, equal = self._constraints(stages, end)
+        cost, bounds = np.zeros(below.shape[1]), np.tile([-FAR, FAR], (below.shape[1], 1))
+        bounds[: self._H.shape[1]] = 0.0
+        if limit is not None:
+            bounds[column] = sorted([0.0, sign * limit])
+        cost[column] = -sign
+        result = linprog(cost, below, limits, equal, np.zeros(equal.shape[0]), bounds, **HIGHS)
+        return -float(result.fun) if result.status == 0 else 0.0
 
-        def rows(points: sp.spmatrix, matrix: Matrix, first: Vector | None = None) -> sp.spmatrix:
-            """`matrix` at each of the points; `first` is what the move adds at the first."""
-            block = sp.kron(points, sp.csr_matrix(matrix), format="csr")
-            column = np.zeros((block.shape[0], 1))
-            if first is not None:
-                column[: len(first), 0] = first
-            return sp.hstack([block, sp.csr_matrix(column)])
+    def _written(
+        self, stages: int, end: Terminal | None
+    ) -> tuple[sp.csr_matrix, Vector, sp.csr_matrix]:
+        """`below v <= limits` and `equal v = 0`, where `v` is a push and then the plan."""
+        nx, width = self._plant.nx, self._H.shape[1]
+        stride, held = max(math.ceil(stages / _BLOCKS), 1), np.eye(width)
+        held[:nx] = np.hstack([self._plant.A, self._plant.B])
+        block = np.linalg.matrix_power(held, stride)[:nx][self._kept]
+        each = np.eye(stages // stride + 3)
+        push, start, plan = each[:1], each[1:2], each[2:]
+        limited = np.isfinite(self._step)
+
+        def rows(points: Matrix, matrix: Matrix) -> sp.csr_matrix:
+            return sp.kron(sp.csr_matrix(points), sp.csr_matrix(matrix), format="csr")
 
         equal = [
             rows(start, self._next - self._state),
-            rows(each[1] - start, self._state, -self._state @ move),
-            rows(each[2:], self._state) - rows(each[1:-1], self._next),
+            rows(plan[:1] - start - push, self._state),
+            rows(plan[1:], self._state) - rows(plan[:-1], block),
         ]
-        changes = rows(each[1:] - each[:-1], inputs, -inputs @ move)
-        below = [rows(each, self._H), changes, -changes]
-        limits = [np.tile(self._h, count), np.tile(self._step[limited], 2 * (count - 1))]
+        changes = rows(plan - np.vstack([start + push, plan[:-1]]), np.eye(width)[nx:][limited])
+        below = [rows(each[1:], self._H), changes, -changes]
+        steps = np.tile(stride * self._step[limited], 2 * len(plan))
+        limits = [np.tile(self._h, len(plan) + 1), steps]
         if end is None:
-            equal.append(rows(last, self._next - self._state))
+            equal.append(rows(plan[-1:], self._next - self._state))
         else:
             H, h = self._terminal_rows(end)
-            below.append(rows(last, H))
+            below.append(rows(plan[-1:], H))
             limits.append(h)
-        A_eq = sp.vstack(equal)
-        result = linprog(
-            -np.concatenate([direction, np.zeros((count - 1) * width), [1.0]]),
-            sp.vstack(below),
-            np.concatenate(limits),
-            A_eq,
-            np.zeros(A_eq.shape[0]),
-            [(-FAR, FAR)] * (count * width) + [(0.0, limit)],
-            **HIGHS,
-        )
-        return -float(result.fun) if result.status == 0 else 0.0
+        return sp.vstack(below, "csr"), np.concatenate(limits), sp.vstack(equal, "csr")
 
     def _terminal_rows(self, terminal: Terminal) -> tuple[Matrix, Vector]:
         """The terminal set in `p`. A box of about its size stands in for an ellipsoid."""

@@ -16,7 +16,7 @@ from softmpc_ros.problem.arrays import Matrix
 _VIOLATION = 1e4
 """A violation of one scale costs this many times the largest stage weight."""
 _FLOOR = 1e-2
-"""Of the largest stage weight: the least with which any state is drawn to the plan."""
+"""Of the largest stage weight: the least that any state or input gets in following the plan."""
 
 
 def design_following(plant: Scaled, metric: Metric, regulator: Regulator) -> Following | None:
@@ -27,7 +27,8 @@ def design_following(plant: Scaled, metric: Metric, regulator: Regulator) -> Fol
         return None
     states = (regulator.embedding @ regulator.Q @ regulator.embedding.T)[: plant.nx, : plant.nx]
     states = states + _FLOOR * (largest(states) or regulator.size) * np.eye(plant.nx)
-    inputs = regulator.R
+    # A brisker gain would turn noise into saturation, and lose ground on a plan at full input.
+    inputs = regulator.R + _FLOOR * largest(states) * np.eye(plant.nu)
     if plant.step is not None:  # A gain that ignores a rate limit would be cut by it.
         inputs = inputs + np.diag(np.diag(inputs) * np.clip(0.1 / plant.step, 0, 10) ** 2)
     return Following(plant.weight_out(states), inputs / np.outer(plant.du, plant.du))

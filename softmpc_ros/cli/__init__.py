@@ -8,7 +8,10 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import metadata
+from pathlib import Path
+from xml.etree import ElementTree
 
 from softmpc_ros.errors import SoftMpcError
 
@@ -24,10 +27,12 @@ VERBS = {
 
 
 def _version() -> str:
-    try:
-        return metadata.version("softmpc_ros")
-    except metadata.PackageNotFoundError:
-        return "(not installed)"
+    """A checkout may have moved on since it was installed, or never have been."""
+    with suppress(OSError, ElementTree.ParseError):
+        manifest = ElementTree.parse(Path(__file__).parents[2] / "package.xml")
+        if manifest.findtext("name") == "softmpc_ros":
+            return str(manifest.findtext("version"))
+    return metadata.version("softmpc_ros")
 
 
 def _parser(chosen: str | None) -> argparse.ArgumentParser:

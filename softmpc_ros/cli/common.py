@@ -6,9 +6,10 @@ import json
 import math
 import os
 import sys
+import time
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
 from tqdm import tqdm
@@ -151,9 +152,17 @@ def progress(total: int, label: str) -> tqdm[Any]:
 def design_progress() -> Iterator[Callable[[str, float], None]]:
     """A `progress` argument for the design. Its bar appears when that takes over a second."""
     layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
-    with tqdm(total=1.0, leave=False, disable=None, delay=1, miniters=0, bar_format=layout) as bar:
+    # tqdm's own `delay` is newer than Ubuntu 22.04's tqdm.
+    shown_from, bar = time.monotonic() + 1, None
+    with ExitStack() as stack:
 
         def show(stage: str, done: float) -> None:
+            nonlocal bar
+            if time.monotonic() < shown_from:
+                return
+            if bar is None:
+                bar = tqdm(total=1.0, leave=False, disable=None, miniters=0, bar_format=layout)
+                stack.callback(bar.close)
             bar.set_description_str(stage, refresh=False)
             bar.update(done - bar.n)
 

@@ -71,7 +71,7 @@ def test_the_mcap_reference_library_decodes_a_recorded_simulation(tmp_path):
     recorded = loads_problem(decoded["/controller/problem"][0].yaml)
     assert recorded.spec.model == load_problem("mass_spring_damper").spec.model
     metadata = yaml.safe_load((bag / "metadata.yaml").read_text())["rosbag2_bagfile_information"]
-    assert (metadata["storage_identifier"], metadata["message_count"]) == ("mcap", 61)
+    assert (metadata["storage_identifier"], metadata["message_count"]) == ("mcap", 4 * 20 + 1)
 
 
 @pytest.mark.parametrize(

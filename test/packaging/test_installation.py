@@ -93,9 +93,11 @@ def test_package_xml_names_every_ros_package_that_the_code_needs():
     assert {"std_srvs"} < used and (used | {"rosbag2_storage_mcap"}) - needed == set()
 
 
-def test_the_command_knows_the_version_of_package_xml():
-    done = run(sys.executable, "-m", "softmpc_ros.cli", "--version")
-    assert f"<version>{done.stdout.removeprefix('softmpc ').strip()}<" in read("package.xml")
+def test_the_command_knows_its_version_in_a_checkout_and_from_a_wheel(wheel, tmp_path):
+    zipfile.ZipFile(wheel).extractall(tmp_path)
+    for folder in (SOURCE, tmp_path):
+        done = run(sys.executable, "-m", "softmpc_ros.cli", "--version", cwd=folder)
+        assert f"<version>{done.stdout.removeprefix('softmpc ').strip()}<" in read("package.xml")
 
 
 def test_the_generated_package_has_our_init_whichever_is_installed_last(tmp_path):

@@ -21,7 +21,7 @@ class Outcome(NamedTuple):
     error: float
     """RMS distance from the path, or from the trajectory's row of the same time."""
     violation: float
-    """The largest excess over an output's bound, in that output's scale."""
+    """The largest excess over an output's bound, in that output's scale. Negative: room left."""
     arrival: float
     """Seconds until it stays within 1 % of the motion's size of the last row."""
 
@@ -37,21 +37,16 @@ def judge(problem: Problem, quantities: Matrix) -> Outcome:
     else:
         rows = tracking.path
         errors = distances(tracked, rows)
-    excess = outputs.excess(quantities[:, -problem.model.ny :])
-    excess /= np.abs(outputs.rows()[0]) @ problem.output_scale
+    H, h = outputs.rows()
+    excess = (quantities[:, -problem.model.ny :] @ H.T - h) / (np.abs(H) @ problem.output_scale)
     away = np.linalg.norm(tracked - rows[-1], axis=1) > 0.01 * np.ptp(rows, axis=0).max()
     arrival = np.inf if away[-1] else (1 + np.flatnonzero(away).max(initial=-1))
     return Outcome(rms(errors), float(excess.max()), arrival * problem.sample_time)
 
 
-def quantities(problem: Problem) -> Matrix:
-    """States, inputs and outputs at each step of our closed loop."""
-    values = problem.model.quantity_values
-    return np.array([values(s.x, s.step.u, s.signals) for s in samples(Controller(problem))])
-
-
 def ours(problem: Problem) -> Outcome:
-    return judge(problem, quantities(problem))
+    values, run = problem.model.quantity_values, samples(Controller(problem))
+    return judge(problem, np.array([values(s.x, s.step.u, s.signals) for s in run]))
 
 
 def ordinary(problem: Problem) -> Outcome:
@@ -82,7 +77,7 @@ def main() -> None:
         own, other = ours(problem), ordinary(problem)
         rows.append(
             [f"`{name}`", f"{1e3 * own.error:.1f} mm", f"{1e3 * other.error:.1f} mm"]
-            + [f"{own.error / other.error:.2f}", f"{own.violation:.0e}"]
+            + [f"{own.error / other.error:.2f}", f"{max(own.violation, 0):.0e}"]
             + [f"{own.arrival:.1f} s, {other.arrival:.1f} s"]
         )
     titles = ["RMS error", "Ordinary MPC", "Ratio", "Violation / scale", "Arrival: ours, ordinary"]

@@ -80,7 +80,8 @@ class Path(Reference):
         self._pull = Pull()
         self._places: tuple[float, ...] = ()
         if isinstance(replaces, Path) and replaces.names == self.names:
-            self._covered, self._pull = replaces._covered, replace(replaces._pull)
+            if not replaces.ended and self.speed <= replaces.speed:
+                self._covered, self._pull = replaces._covered, replace(replaces._pull)
             if replaces._joined and not replaces._approaching and not (replaces.ended and closed):
                 self._places = replaces._foot, self.length - replaces.length + replaces._foot
             elif not replaces._joined:
@@ -118,6 +119,8 @@ class Path(Reference):
             self.seek(self._find_foot(present))
 
     def preview(self, present: Vector, planned: Matrix | None, count: int) -> Matrix:
+        if not self._joined and not self._covered:
+            planned = None  # A plan for something else does not show how far the plant can get.
         if planned is not None:
             planned = planned[: self._horizon + 1]
             planned = planned if len(planned) > 1 and np.isfinite(planned).all() else None

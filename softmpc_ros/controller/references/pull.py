@@ -97,13 +97,15 @@ class Limits:
         of_place = sees[:, sees[places].any(axis=0)].any(axis=1)
         self.of_place = H[:, of_place].any(axis=1)
         self._H, self._h = H.T, h - _NEAR * np.abs(H) @ problem.quantity_scale
+        resting = np.nan_to_num(model.quantity_values(problem.x_op, problem.u_op))
+        self._of_motion = ~self.of_place & (resting @ self._H < self._h)  # Not v >= 0.
         self._inputs = slice(model.nx, model.nx + model.nu)
         self._input_step = problem.input_step
 
     def met_by(self, planned: Matrix) -> Met:
         """By a plan, given as rows of all quantities."""
         met = (planned @ self._H >= self._h).any(axis=0)
-        motion = met[~self.of_place].any()
+        motion = met[self._of_motion].any()
         if not motion and self._input_step is not None:
             changes = np.abs(np.diff(planned[:, self._inputs], axis=0))
             motion = (changes >= (1 - _NEAR) * self._input_step).any()

@@ -17,7 +17,6 @@ from tqdm import tqdm
 from benchmarks.race import print_table
 from softmpc_ros import Controller, Problem, load_problem
 
-SEEDS = 50
 ROBOT, OBSTACLE = 0.25, 0.25  # Radii. The file's 0.6 m leaves a margin of 0.1 m.
 FASTEST_OBSTACLE = 0.4
 MOST_STEPS = 450
@@ -89,8 +88,8 @@ def drive(controller: Controller, seed: int, forecast: bool = True) -> Outcome:
 
 def main() -> None:
     controller, rows = Controller(load_problem("differential_drive")), []
-    for told, forecast in (("place and velocity", True), ("place alone", False)):
-        runs = [drive(controller, seed, forecast) for seed in tqdm(range(SEEDS), disable=None)]
+    for told, forecast, seeds in (("place and velocity", True, 50), ("place alone", False, 10)):
+        runs = [drive(controller, seed, forecast) for seed in tqdm(range(seeds), disable=None)]
         arrivals = [run.arrival for run in runs if not run.collided and run.arrival < np.inf]
         rows.append(
             [told, len(runs), sum(run.collided for run in runs), len(arrivals)]

@@ -30,7 +30,8 @@ _LONGEST_WAIT = 128
 
 class Restarts:
     def __init__(self, formulation: Formulation, planner: Planner) -> None:
-        self._formulation, self._planner = f, _ = formulation, planner
+        self._formulation = f = formulation
+        self._planner = planner
         problem, indices = f.problem, f.design.objective.indices
         self._indices = list(indices)
         self._scale = problem.quantity_scale[self._indices]
@@ -57,7 +58,7 @@ class Restarts:
         self._stuck = self._due = self._attempts = 0
 
     def improve(self, plan: Plan, stop: float) -> None:
-        """Give an optimal plan a better point, if it calls for an attempt now and that finds one."""
+        """Give an optimal plan a better point, if an attempt is due and finds one."""
         f, z = self._formulation, plan.z
         rows = f.quantities(z)[:, self._indices]
         before, self._end = rows[0] if self._end is None else self._end, rows[-1]
@@ -93,7 +94,7 @@ class Restarts:
 
     def _swerved(self, plan: Plan, rows: Matrix, stop: float) -> Vector:
         """The plan for targets that lie to one side of the true ones, each side in turn."""
-        f, at = self._formulation, self._formulation.targets_at[:, self._positions]
+        at = self._formulation.targets_at[:, self._positions]
         start, end = rows[[0, -1]][:, self._positions]
         error = plan.z[at[-1]] - end
         random = np.random.default_rng(self._attempts // 2)

@@ -18,7 +18,7 @@ class Angles:
         """`targeted` are the places of a target's entries among the model's quantities."""
         bounds, model = problem.state_set, problem.model
         self._names = model.states
-        self._wraps = np.isin(np.arange(model.nx), model.angles)
+        self._wrapping = list(model.angles)
         self._bounded = np.isfinite(bounds.lower) & np.isfinite(bounds.upper)
         self._middle = np.where(self._bounded, bounds.lower, 0.0) / 2
         self._middle += np.where(self._bounded, bounds.upper, 0.0) / 2
@@ -35,7 +35,10 @@ class Angles:
     def state(self, x: Vector, planned: Vector, first: bool) -> Vector:
         """Before the first plan, an angle with two bounds goes to the turn between them."""
         near = np.where(self._bounded, self._middle, planned) if first else planned
-        x = _nearest(x, near, self._wraps)
+        x = x.copy()
+        for i in self._wrapping:
+            if not -pi <= near.item(i) - x.item(i) <= pi:
+                x[i] += tau * np.rint((near[i] - x[i]) / tau)
         for group in self._quaternions:
             x[group] = _unit(x[group], planned[group])
         return x

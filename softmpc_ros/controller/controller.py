@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from math import hypot, inf, nan
+from math import dist, hypot, inf, nan
 from time import perf_counter
 
 import numpy as np
@@ -101,7 +101,7 @@ class Controller:
                 present = self._target.present(state, self._applied, planning.signals)
                 self._stalls.look(present, self._target.aim)
             formulation = planning.scheme.formulation
-            slack = hypot(*(state - plan.z[formulation.x_bar_at]).tolist())
+            slack = dist(state.tolist(), plan.z[formulation.x_bar_at].tolist())
         if plan.status is Status.INFEASIBLE:
             slack, plan.cost = nan, inf
         exact, measured = solved_for is state, plan.z[formulation.measured_at]

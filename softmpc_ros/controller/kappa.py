@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from operator import gt
+
 import numpy as np
 
 from softmpc_ros.controller.gains import Gains
@@ -26,7 +28,7 @@ class Kappa:
         self._schedule: list[Matrix] = []
         """The gains for the shifted plan's stages, for as long as no other plan is found."""
         self.steering = None if design.steering is None else Steering(formulation, inputs)
-        self._threshold = NEGLIGIBLE * problem.state_scale
+        self._threshold = (NEGLIGIBLE * problem.state_scale).tolist()
         self._signal_threshold = NEGLIGIBLE * problem.signal_scale
 
     def inputs(
@@ -37,7 +39,10 @@ class Kappa:
         `shifted` says that the plan is the last one, a step later.
         """
         f, z = self._formulation, plan.z
-        u, gap = z[f.u_bar_at], z[f.measured_at] - z[f.x_bar_at]
+        u = z[f.u_bar_at]
+        if self._K is None and self._gains is None and self.steering is None:
+            return u, None
+        gap = z[f.measured_at] - z[f.x_bar_at]
         solved = plan.status is Status.OPTIMAL
         if self._schedule and (solved or not shifted):
             self._schedule = []
@@ -54,7 +59,7 @@ class Kappa:
         return u if self._K is None else u + self._K.dot(gap), steered
 
     def _off_plan(self, z: Vector, gap: Vector) -> bool:
-        if (np.abs(gap) > self._threshold).any():
+        if any(map(gt, map(abs, gap.tolist()), self._threshold)):
             return True
         if not len(self._signal_threshold):
             return False

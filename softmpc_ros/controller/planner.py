@@ -5,11 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from math import inf, sqrt
 from time import perf_counter
+from typing import Protocol
 
 import numpy as np
 
-from softmpc_ros.formulations import Formulation
-from softmpc_ros.formulations.program import FEASIBILITY_TOLERANCE
+from softmpc_ros.formulations.program import FEASIBILITY_TOLERANCE, Indices, Program
+from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.problem.spec import SolverSpec
 from softmpc_ros.solvers import Answer, Backend, Outcome, create
@@ -19,6 +20,19 @@ from softmpc_ros.solvers.sqp import Sqp
 from softmpc_ros.step import Plan, Status
 
 _OPTIMAL = Status.OPTIMAL
+
+
+class Plannable(Protocol):
+    """What a planner needs of a formulation, or of the steering problem."""
+
+    problem: Problem
+    program: Program
+    always_feasible: bool
+    inputs_at: Indices
+
+    def shift(self, z: Vector) -> Vector: ...
+
+    def complete(self, z: Vector) -> None: ...
 
 
 @dataclass
@@ -39,7 +53,7 @@ class Planner:
     """Takes an answer only if it is finite, feasible and no dearer than the candidate."""
 
     def __init__(
-        self, formulation: Formulation, settings: SolverSpec | None = None, backups: bool = True
+        self, formulation: Plannable, settings: SolverSpec | None = None, backups: bool = True
     ) -> None:
         program = formulation.program
         self._formulation, self._program, self._given = formulation, program, program.parameters

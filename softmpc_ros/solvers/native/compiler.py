@@ -13,8 +13,8 @@ import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
-_FLAGS = ("-O2", "-std=gnu99", "-fno-math-errno", "-ffp-contract=off", "-fPIC", "-shared")
-_FLAGS += ("-fvisibility=hidden",)
+FLAGS = ["-O2", "-std=gnu99", "-fno-math-errno", "-ffp-contract=off", "-fPIC", "-shared"]
+FLAGS += ["-fvisibility=hidden"]
 _NATIVE = ("-march=native",) if platform.machine() == "x86_64" else ()
 _TIME_LIMIT = 300
 _SEAL = hashlib.sha256().digest_size
@@ -34,7 +34,7 @@ def cache_folder() -> Path:
 def load_library(sources: Mapping[str, str]) -> ctypes.CDLL:
     """The shared library made of `sources` (file name to text), compiled at most once."""
     try:
-        command = [*_compiler(), *_FLAGS, *_NATIVE]
+        command = [*_compiler(), *FLAGS, *_NATIVE]
         # The predefined macros name the compiler, its version and the processor's features.
         macros = sorted(_run([*command, "-dM", "-E", "-x", "c", os.devnull]).splitlines())
         identity = [sources, command, macros, platform.libc_ver()]

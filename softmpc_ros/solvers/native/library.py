@@ -11,8 +11,12 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from softmpc_ros.solvers.native.compiler import cache_folder, load_library
+
+ALIGNMENT = 64
+"""Arrays begin on a cache line, so that no load of four numbers needs two lines."""
 
 _NUMBERS: dict[str, Any] = {"int": ctypes.c_int, "double": ctypes.c_double}
 
@@ -68,38 +72,45 @@ def _type(name: str) -> Any:
 
 
 def struct(name: str, /, **values: Any) -> Any:
-    """The C struct `name`. Numbers default to zero; every other field must be given.
-
-    An array of the right type is shared and any other is copied. `arrays` holds them by name.
-    """
+    """The C struct `name`. Numbers default to zero; every other field must be given."""
     made, fields = _type(name)(), _fields(name)
     needed = {field for field, (kind, pointer) in fields.items() if pointer or kind not in _NUMBERS}
     if wrong := (needed - set(values)) | (set(values) - set(fields)):
         raise TypeError(f"the struct {name} and its values differ in {', '.join(sorted(wrong))}")
+    made.parts = {}
     assign(made, **values)
     return made
 
 
 def assign(made: Any, /, **values: Any) -> None:
-    """Set fields of a struct. `made` keeps what they point to alive."""
+    """Set a struct's fields. Arrays are copied; `made.parts` has the copies and inner structs."""
     fields = _fields(type(made).__name__)
-    made.arrays, made.parts = {}, []
     for field, value in values.items():
         kind, pointer = fields[field]
         if pointer and kind in _NUMBERS:
-            made.arrays[field] = np.ascontiguousarray(value, _NUMBERS[kind])
-            value = made.arrays[field].ctypes.data
+            made.parts[field] = _aligned(np.asarray(value, _NUMBERS[kind]).ravel())
+            value = made.parts[field].ctypes.data
         elif pointer:
             items = [_type(kind)(**item) if isinstance(item, dict) else item for item in value]
-            array = (_type(kind) * len(items))(*items)
-            made.parts += [array, [item for item in value if not isinstance(item, dict)]]
+            array = made.parts[field] = (_type(kind) * len(items))(*items)
+            array.parts = [item.parts for item in items if hasattr(item, "parts")]
             value = ctypes.addressof(array)
         elif kind not in _NUMBERS:
-            made.parts.append(value := _sparse(value) if sp.issparse(value) else value)
+            value = _sparse(value) if sp.issparse(value) else value
         setattr(made, field, value)
+        if not pointer and kind not in _NUMBERS:
+            made.parts[field] = getattr(made, field)
+            made.parts[field].parts = value.parts
+
+
+def _aligned(values: NDArray[Any]) -> NDArray[Any]:
+    room = np.empty(values.size + (ALIGNMENT - 1) // values.itemsize, values.dtype)
+    first = -room.ctypes.data % ALIGNMENT // values.itemsize
+    room[first : first + values.size] = values
+    return room[first : first + values.size]
 
 
 def _sparse(matrix: sp.csr_matrix) -> Any:
-    """A copy, since SciPy may sort in place. A spare last value takes results that nobody wants."""
-    start, column, value = matrix.indptr.copy(), matrix.indices.copy(), np.append(matrix.data, 0.0)
+    """A spare last value takes results that nobody wants."""
+    start, column, value = matrix.indptr, matrix.indices, np.append(matrix.data, 0.0)
     return struct("Sparse", height=matrix.shape[0], start=start, column=column, value=value)

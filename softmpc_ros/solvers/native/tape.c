@@ -22,6 +22,26 @@ enum Operation {
         for (int l = used; l < lanes; l++) result[l] = result[0];                                 \
         break
 
+/* result = sin(x + pi phase), for a phase of 0 or 1/2. The library's takes one number at a time. */
+static void sines(double *result, const double *x, double phase, int lanes)
+{
+    /* Adding WHOLE rounds to a whole number. The first two parts of pi have few bits, so their
+     * multiples are exact. */
+    const double WHOLE = 0x1.8p52, PI[] = {0x1.921fb54p1, 0x1.10b461p-29, 0x1.a62633145c06ep-57};
+    for (int l = 0; l < lanes; l += 4) {
+        const Four angle = FOUR(x + l), turns = angle * M_1_PI + phase + WHOLE - WHOLE, k = turns - phase;
+        const Four odd = turns - 2 * (0.5 * turns + WHOLE - WHOLE);
+        const Four rest = angle - k * PI[0] - k * PI[1] - k * PI[2], square = rest * rest;
+        Four series = {0}; /* Taylor's, which is exact to rounding within pi / 2 */
+        double coefficient = 1 / 51090942171709440000.0; /* of 21! */
+#pragma GCC unroll 10
+        for (int n = 21; n > 1; coefficient *= -n * (n - 1), n -= 2) series = (series + coefficient) * square;
+        FOUR(result + l) = (1 - 2 * odd * odd) * (rest + rest * series);
+        for (int j = 0; j < 4; j++)
+            if (!(fabs(angle[j]) < 1e6)) result[l + j] = phase ? cos(angle[j]) : sin(angle[j]);
+    }
+}
+
 /* The points from `first` on. Spare lanes repeat the first point. */
 static void run_lanes(const Tape *t, int first, const double *const *inputs, double *const *outputs)
 {
@@ -50,8 +70,10 @@ static void run_lanes(const Tape *t, int first, const double *const *inputs, dou
         case OP_SQRT:
             BY_FOURS (Four){sqrt(a[l]), sqrt(a[l + 1]), sqrt(a[l + 2]), sqrt(a[l + 3])};
             break;
-        SINGLY(OP_SIN, sin(x));
-        SINGLY(OP_COS, cos(x));
+        case OP_SIN:
+        case OP_COS:
+            sines(result, a, i->operation == OP_COS ? 0.5 : 0, lanes);
+            break;
         SINGLY(OP_TAN, tan(x));
         SINGLY(OP_ASIN, asin(x));
         SINGLY(OP_ACOS, acos(x));

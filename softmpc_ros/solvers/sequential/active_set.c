@@ -101,11 +101,10 @@ static void release(ActiveSet *a, int i)
 /* direction = triangle^-T projection. */
 static void back_substitute(ActiveSet *a)
 {
-    double *x = memcpy(a->direction, a->projection, padded(a->count) * sizeof(double));
+    double *rest = memcpy(a->spare, a->projection, padded(a->count) * sizeof(double));
     for (int i = a->count - 1; i >= 0; i--) {
-        const double *line = triangle_row(a, i), value = x[i] / line[i];
-        add(x, -value, line, i);
-        x[i] = value;
+        const double *line = triangle_row(a, i);
+        add(rest, -(a->direction[i] = rest[i] * (1 / line[i])), line, i);
     }
 }
 
@@ -120,7 +119,7 @@ static double forward_substitute(ActiveSet *a, const double *point)
         const int whole = i > 4 ? (i - 4) & ~3 : 0;
         lack -= inner(line, a->projection, whole);
         for (int j = whole; j < i; j++) lack -= line[j] * a->projection[j];
-        a->projection[i] = lack / line[i];
+        a->projection[i] = lack * (1 / line[i]);
     }
     return most;
 }

@@ -37,10 +37,10 @@ class CompiledIteration:
             program, _FIRST_CAPACITY, tolerance=tolerance, max_iterations=max_iterations
         )
         self._address = ctypes.c_void_p(ctypes.addressof(self.struct))
-        self._start, self.z = self.struct.arrays["start"], self.struct.arrays["answer"]
+        self._start, self.z = self.struct.parts["start"], self.struct.parts["answer"]
         self._endings = [_ENDINGS[name] for name in enum("Status")]
         self._full = enum("Status").index("FULL")
-        self.work = int(self.struct.arrays["constant_gains"].size * self.struct.riccati.width)
+        self.work = int(self.struct.parts["constant_gains"].size * self.struct.riccati.width)
         """About how many multiplications a factorisation takes."""
 
     def solve(self, start: Vector, stop: float) -> Answer:
@@ -61,8 +61,10 @@ class CompiledIteration:
 
     def answer(self, status: int, stop: float) -> Answer:
         """The answer that goes with the status of the last call."""
-        if status == self._full and (active := self.struct.active).capacity < _MOST_CAPACITY:
-            self._grown = active
+        if (
+            status == self._full
+            and (active := self.struct.parts["active"]).capacity < _MOST_CAPACITY
+        ):
             assign(active, **working_set_arrays(2 * active.capacity, self.struct.riccati.variables))
             return self.resume(stop)
         return Answer(self.z.copy(), *self._endings[status], self.struct.iterations)

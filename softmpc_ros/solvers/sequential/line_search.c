@@ -2,11 +2,12 @@
 #include "sqp.h"
 
 static const double ARMIJO = 1e-4;
+static const int MOST_CORRECTIONS = 4;
 
 /* Powell's rule: each defect costs more than its multiplier, and prices fall slowly. */
 static void update_prices(Sqp *s)
 {
-    const double *unit = s->riccati.unit;
+    const double *unit = s->defect_unit;
     double mean = 0;
     EACH_ENTRY(e) mean += fabs(s->costate[e]) * s->scale[e];
     mean /= s->riccati.size;
@@ -23,6 +24,19 @@ static double priced(const Sqp *s, const double *defect)
     return total(&sum);
 }
 
+/* Gives the slacks whose bounds are not active their true values, as far as those bounds allow. */
+void reset_slacks(const Sqp *s, double *z, double *defect)
+{
+    const ActiveSet *a = &s->active;
+    for (int k = 0; k < s->slacks; k++) {
+        const int i = s->slack_rows[k], e = last_column(&a->rows, i);
+        if (a->side[i] || !isfinite(defect[e])) continue;
+        const double factor = a->rows.value[a->rows.start[i]], value = z[e] + defect[e];
+        z[e] = larger(a->lower[i], fmin(factor * value, a->upper[i])) / factor;
+        defect[e] = value - z[e];
+    }
+}
+
 /* The merit of `trial`, less the cost of z, which may be far larger than the difference. It is
  * infinite where the linearisation is too wrong to trust, however much the cost falls. */
 static double merit(Sqp *s, double trusted)
@@ -34,7 +48,8 @@ static double merit(Sqp *s, double trusted)
         change += residual * residual / 2;
     }
     find_defects(s, s->trial, s->trial_defect);
-    return norm(s, s->trial_defect) <= trusted ? change + priced(s, s->trial_defect) : INFINITY;
+    reset_slacks(s, s->trial, s->trial_defect);
+    return error_of(s, s->trial_defect) <= trusted ? change + priced(s, s->trial_defect) : INFINITY;
 }
 
 /* Searches from z to `point`, which is `size` away, and along the arc of the correction if the full
@@ -52,42 +67,61 @@ double line_search(Sqp *s, double size)
     EACH_ENTRY(e) rounding += (fabs(s->gradient[e]) + s->price[e]) * (fabs(s->z[e]) + s->scale[e]);
     const double before = priced(s, s->defect), allowed = before + 1e-14 * rounding;
     const double slope = fmin(inner(s->gradient, s->step, s->riccati.size) - before - debt, 0);
-    const double error = norm(s, s->defect), gain = debt + ARMIJO * slope;
+    const double error = error_of(s, s->defect), gain = debt + ARMIJO * slope;
 
-    s->least_damping = 0;
-    COPY(s->trial, s->point);
-    if (merit(s, larger(error, s->trust * (size + 0.1))) <= allowed + gain) return 1;
-    EACH_ENTRY(e) square += pow(s->step[e] * s->riccati.unit[e], 2);
-    int curved = norm(s, s->trial_defect) < INFINITY;
-    if (curved) {
-        add(s->trial_defect, 1, s->defect, s->riccati.size);
-        curved = solve_subproblem(s, s->trial_defect, s->corrected, INFINITY) == SOLVED;
-        combine(s->step, s->corrected, -1, s->point, s->riccati.size);
-        curved = curved && norm(s, s->step) < 4 * size;
+    const double trusted = larger(error, s->trust * (size + 0.1));
+    s->least_damping = size > 1e-3 ? s->least_damping / 3 : 0, s->progress /= 2;
+
+    /* The full step, and corrections for as long as each leaves a far smaller defect. */
+    int curved = 0;
+    double left = INFINITY;
+    COPY(s->trial, s->point), COPY(s->extension, s->defect);
+    for (int turn = 0; turn <= MOST_CORRECTIONS; turn++) {
+        const double value = merit(s, trusted), last = left;
+        if (value <= allowed + gain) return s->progress += before + debt - value, COPY(s->defect, s->extension), 1;
+        if (!((left = error_of(s, s->trial_defect)) < 0.3 * last) || turn == MOST_CORRECTIONS) break;
+        add(s->extension, 1, s->trial_defect, s->riccati.size);
+        if (solve_subproblem(s, s->extension, s->trial, INFINITY) != SOLVED) break;
+        combine(s->step, s->trial, -1, s->point, s->riccati.size);
+        if (!(norm(s, s->step) < 4 * size)) break;
+        if (!curved) COPY(s->corrected, s->trial), curved = 1;
     }
-    for (double share = curved ? 1 : 0.5; share * size > 1e-9 && share > 1e-12; share /= 2) {
+
+    EACH_ENTRY(e) square += pow((s->point[e] - s->z[e]) * s->riccati.unit[e], 2);
+    for (double share = 0.5; share * size > 1e-9 && share > 1e-12; share /= 2) {
         EACH_ENTRY(e) {
             s->trial[e] = s->z[e] + share * (s->point[e] - s->z[e]);
             if (curved) s->trial[e] += share * share * (s->corrected[e] - s->point[e]);
         }
-        const double trusted = larger(error, s->trust * (share * size + 0.1));
         /* As Levenberg and Marquardt do: damp the next step to about the length that served. */
         if (share < 0.3) s->least_damping = larger(2 * s->damping, -slope / square * fmin(0.3 / share, 100));
-        if (merit(s, trusted) <= allowed + share * gain) return share;
+        const double value = merit(s, larger(error, s->trust * (share * size + 0.1)));
+        if (value <= allowed + share * gain) return s->progress += before + share * debt - value, share;
     }
     return 0;
+}
+
+/* Whether the last iterations gained less than defects within the tolerance of a plan are worth.
+ * That ends the search along a flat valley, whose points the cost cannot tell apart. A long search
+ * settles for less. */
+int has_stalled(const Sqp *s)
+{
+    double worth = 0;
+    EACH_ENTRY(e) worth += s->price[e] * s->scale[e];
+    return s->iterations >= 10 && s->progress < 1e-10 * s->iterations * s->iterations * worth;
 }
 
 /* Repeats the second-order correction until the plan in `trial` keeps the model, for as long as that
  * converges quickly. Returns whether it got there. */
 int restore_feasibility(Sqp *s, double enough)
 {
-    double error = norm(s, s->trial_defect);
+    double error = error_of(s, s->trial_defect);
     for (int turn = 0; turn < 6 && error > enough; turn++) {
         add(s->defect, 1, s->trial_defect, s->riccati.size);
         if (solve_subproblem(s, s->defect, s->corrected, INFINITY) != SOLVED) break;
         find_defects(s, s->corrected, s->extension);
-        const double left = norm(s, s->extension);
+        reset_slacks(s, s->corrected, s->extension);
+        const double left = error_of(s, s->extension);
         if (!(left < 0.3 * error)) break;
         COPY(s->trial, s->corrected), COPY(s->trial_defect, s->extension), error = left;
     }

@@ -17,7 +17,7 @@ int factorise(Riccati *r, double damping)
     const int width = r->width, *slot = r->slot;
     const Sparse h = r->hessian, g = r->gains;
     double *front = memset(r->front, 0, width * width * sizeof(double));
-    double *line = front + width * width;
+    double line[width];
     r->singular = 0;
     for (int e = r->size - 1; e >= r->first; e--) {
         const int own = slot[e], begin = g.start[e], end = g.start[e + 1];

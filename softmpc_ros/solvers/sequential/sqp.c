@@ -21,11 +21,11 @@ double now(void)
 }
 
 /* The largest scaled entry; infinite if one is not finite. */
-double norm(const Sqp *s, const double *v)
+double largest_scaled(const Sqp *s, const double *v, const double *unit)
 {
     Four sum = {0}, most = {0};
     for (int e = 0; e < s->riccati.size; e += 4) {
-        const Four scaled = magnitudes(v + e) * FOUR(s->riccati.unit + e);
+        const Four scaled = magnitudes(v + e) * FOUR(unit + e);
         for (int l = 0; l < 4; l++) most[l] = larger(most[l], scaled[l]);
         sum += scaled;
     }
@@ -39,7 +39,8 @@ static int find_step(Sqp *s, double stop)
         find_gradient(s);
         if (!s->factorised) {
             linearise(s);
-            if (!convexify(s, 0)) return UNDEFINED;
+            const int early = s->iterations == 0 || (s->iterations < 3 && s->last_size > 3 * SHORT_STEP);
+            if (!convexify(s, early)) return UNDEFINED;
         } else if (s->functions) {
             keep_linearisation(s);
         } else if (s->active.changes > 1000) {
@@ -49,7 +50,7 @@ static int find_step(Sqp *s, double stop)
     int status = solve_subproblem(s, s->defect, s->point, stop);
     for (int turn = 0; turn < MOST_RELEASES && !s->factorised; turn++) {
         if (status != SOLVED || !penalised_bound_was_released(s)) break;
-        status = convexify(s, 1) ? solve_subproblem(s, s->defect, s->point, stop) : UNDEFINED;
+        status = convexify_again(s) ? solve_subproblem(s, s->defect, s->point, stop) : UNDEFINED;
     }
     s->interrupted = status == LATE;
     return status;
@@ -62,6 +63,15 @@ static int has_converged(Sqp *s, double size)
     double rate = size < s->last_size ? size / s->last_size : 1;
     if (s->factorised) rate = fmin(3 * rate, 1);
     return size * rate <= s->tolerance * larger(1 - rate, 0.1) && !penalised_bound_was_released(s);
+}
+
+/* Whether the factorisation will serve the next iteration: it is of the exact Hessian, and the step
+ * stayed where the linearisation is good or, if it was kept already, shrank quickly. */
+static int is_worth_keeping(const Sqp *s, double size)
+{
+    if (!s->newton || s->damping || s->riccati.singular || penalised_bound_was_released(s)) return 0;
+    if (s->factorised) return size < 0.03 * s->last_size;
+    return size < SHORT_STEP || error_of(s, s->trial_defect) < 3e-3 * size;
 }
 
 static int iterate(Sqp *s, double stop)
@@ -83,7 +93,7 @@ static int iterate(Sqp *s, double stop)
         COPY(s->z, s->point), s->factorised = 1, s->last_size = size;
         converged |= size < 100 && !s->riccati.singular && !s->damping;
         find_defects(s, s->z, s->defect);
-        return converged && norm(s, s->defect) <= FEASIBLE * reach ? SOLVED : GO_ON;
+        return converged && error_of(s, s->defect) <= FEASIBLE * reach ? SOLVED : GO_ON;
     }
 
     double share = 1;
@@ -93,18 +103,18 @@ static int iterate(Sqp *s, double stop)
     if (converged || size < TRUSTED_STEP) {
         s->least_damping = 0;
         COPY(s->trial, s->point), find_defects(s, s->trial, s->trial_defect);
-        if (norm(s, s->trial_defect) == INFINITY) return UNDEFINED;
+        if (error_of(s, s->trial_defect) == INFINITY) return UNDEFINED;
     } else {
         share = line_search(s, size);
     }
     if (!share && !extended && !kept) return NO_DESCENT;
-    s->factorised = share == 1 && !stale && !s->damping && !s->riccati.singular
-                    && !penalised_bound_was_released(s) && size < (kept ? 0.03 * s->last_size : SHORT_STEP);
+    s->factorised = share == 1 && !stale && is_worth_keeping(s, size);
     s->last_size = share == 1 && !stale ? size : 0;
     if (!kept) s->radius = share < 1 ? share * fmin(size, s->radius) : fmin(2 * larger(s->radius, size), RADIUS);
     if (!share) return GO_ON;
 
     const int late = stop < INFINITY && 2 * now() - began > stop;
+    if (share == 1 && !stale && has_stalled(s)) converged = 1;
     if (share == 1 && (converged || late || s->iterations == s->max_iterations))
         converged &= restore_feasibility(s, FEASIBLE * reach);
     COPY(s->z, s->trial), COPY(s->defect, s->trial_defect);
@@ -116,13 +126,13 @@ static void begin(Sqp *s, double trust)
     for (int e = 0; e < s->riccati.size; e++)
         s->z[e] = s->entry[e] < s->given ? s->start[s->entry[e]] : 0;
     find_defects(s, s->z, s->defect);
-    for (int e = 0; s->riccati.size > s->given && e < s->riccati.size; e++)
-        if (s->entry[e] >= s->given) s->z[e] = s->defect[e], s->defect[e] = 0;
     CLEAR(s->price), COPY(s->trial, s->z);
-    s->interrupted = 0, s->last_size = s->least_damping = 0, s->radius = RADIUS, s->trust = trust;
+    s->interrupted = 0, s->last_size = s->least_damping = s->likely_damping = s->progress = 0, s->radius = RADIUS, s->trust = trust;
     s->active.tolerance = QP_TOLERANCE;
     if (s->functions || !s->factorised) {
         s->factorised = 0, s->convex = 1, s->damping = 0;
+        memset(s->active.side, 0, s->active.rows.height * sizeof(int));
+        if (s->functions) reset_slacks(s, s->z, s->defect);
         guess_working_set(&s->active, s->z);
     }
 }

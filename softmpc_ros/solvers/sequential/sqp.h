@@ -18,7 +18,7 @@ typedef struct {
     const int *variable; /* of each entry: its column of T, or -1 if it is not free */
     const int *reach;    /* of each entry: how many columns of T can move it */
     const int *slot;     /* of each entry: its row of the front */
-    const double *unit;  /* of each entry: 1 / scale; zero for a parameter */
+    const double *unit;  /* of each entry: 1 / scale; zero for a parameter or a slack */
     double *root;        /* of each free entry: 1 / sqrt(pivot) */
     double *front, *lanes;
     int singular;        /* whether a pivot of zero was raised */
@@ -33,7 +33,7 @@ typedef struct {
     int patience;        /* how many rows it adds between two looks at the clock */
     int *side;           /* of each row: 1 if held at its upper bound, -1 at its lower, or 0 */
     int *member, *length;
-    double *basis, *triangle, *dual, *projection, *direction, *move, *force;
+    double *basis, *triangle, *dual, *projection, *direction, *spare, *move, *force;
     double tolerance, shortest; /* of a row: how far it may be violated; the least square of its length */
 } ActiveSet;
 
@@ -47,7 +47,9 @@ typedef struct {
     const int *entry;    /* of each entry: its place in the program's z, which has `given` entries */
     const int *later;    /* of each entry: the same one a stage later */
     const int *squares, *square_start; /* where each row's outer product lies in H */
-    const double *scale, *hessian_scale, *gauss_newton, *constant_gains;
+    int slacks;          /* defined entries that nothing uses but one row, such as a bounded output */
+    const int *slack_rows;
+    const double *scale, *defect_unit, *hessian_scale, *gauss_newton, *constant_gains;
     double tolerance;
     double *start, *answer; /* in the program's order */
 
@@ -61,9 +63,11 @@ typedef struct {
     int iterations, factorisations;
     int factorised;      /* whether the next iteration keeps the factorisation */
     int interrupted;     /* whether the deadline passed within a QP */
+    int newton;          /* whether H has the model's curvature */
     int convex;          /* whether the last Hessian needed no penalised bound */
     double curvature, weighting; /* the largest of the model's curvature, and of its multipliers */
-    double damping, least_damping, radius, trust, last_size;
+    double damping, least_damping, likely_damping, radius, trust, last_size;
+    double progress;     /* what the last iterations took off the merit function, less for older ones */
 } Sqp;
 
 #define EACH_ENTRY(e) for (int e = s->riccati.first; e < s->riccati.size; e++)
@@ -86,7 +90,8 @@ void find_defects(const Sqp *s, const double *z, double *defect);
 void find_gradient(Sqp *s);
 void linearise(Sqp *s);
 void keep_linearisation(Sqp *s);
-int convexify(Sqp *s, int again);
+int convexify(Sqp *s, int early);
+int convexify_again(Sqp *s);
 int penalised_bound_was_released(const Sqp *s);
 int solve_subproblem(Sqp *s, const double *defect, double *point, double stop);
 void find_costates(Sqp *s);
@@ -94,11 +99,16 @@ int hessian_is_stale(const Sqp *s);
 void extend_step(Sqp *s);
 
 double line_search(Sqp *s, double size);
+void reset_slacks(const Sqp *s, double *z, double *defect);
+int has_stalled(const Sqp *s);
 int restore_feasibility(Sqp *s, double enough);
 
 EXPORT int solve(Sqp *s, double stop);
 double now(void);
-double norm(const Sqp *s, const double *v);
+double largest_scaled(const Sqp *s, const double *v, const double *unit);
+
+static inline double norm(const Sqp *s, const double *step) { return largest_scaled(s, step, s->riccati.unit); }
+static inline double error_of(const Sqp *s, const double *defect) { return largest_scaled(s, defect, s->defect_unit); }
 
 static inline int padded(int length) { return (length + 3) & ~3; }
 

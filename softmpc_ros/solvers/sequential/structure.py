@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from softmpc_ros.formulations.program import Indices, Links, Program
+from softmpc_ros.problem.arrays import Mask
 from softmpc_ros.solvers.native.library import struct
 from softmpc_ros.solvers.native.tape import tape
 
@@ -137,6 +138,13 @@ def _squares(rows: sp.csr_matrix) -> tuple[tuple[Indices, Indices], Indices]:
     return (rows.indices[major], rows.indices[minor]), starts
 
 
+def _slack_rows(rows: sp.csr_matrix, unused: Mask) -> Indices:
+    """The rows that bound one of the `unused` entries alone, and are the only ones to see it."""
+    entry = rows.indices[rows.indptr[:-1]]
+    once = np.bincount(rows.indices, minlength=len(unused)) == 1
+    return np.flatnonzero((np.diff(rows.indptr) == 1) & (once & unused)[entry])
+
+
 def working_set_arrays(capacity: int, variables: int) -> dict[str, Any]:
     """The fields of `ActiveSet` that depend on how many rows it can hold."""
     stride, side = variables + -variables % 4, capacity + 4 - capacity % 4
@@ -146,7 +154,7 @@ def working_set_arrays(capacity: int, variables: int) -> dict[str, Any]:
         "basis": np.zeros((capacity + 8) * stride),
         "triangle": np.zeros(side * side),
         **{name: np.zeros(side, np.intc) for name in ("member", "length")},
-        **{name: np.zeros(side) for name in ("dual", "projection", "direction")},
+        **{name: np.zeros(side) for name in ("dual", "projection", "direction", "spare")},
     }
 
 
@@ -155,7 +163,7 @@ def lay_out(program: Program, capacity: int, **settings: Any) -> Any:
     stage, first, balls = _stages(program), program.parameters, len(program.balls)
     entry, size = np.argsort(stage, kind="stable"), len(stage)
     place, extra = np.argsort(entry), np.arange(program.size, len(stage))
-    links = [*filter(None, [program.links]), *map(_ball, program.balls, extra)]
+    links = [*filter(None, [program.links]), *map(_ball, program.balls, extra.tolist())]
     functions = [_Function(part, place) for part in links]
     move = sp.identity(size, format="csr")[place]
     embed, free = move[: program.size], np.sort(place[program.free])
@@ -188,6 +196,11 @@ def lay_out(program: Program, capacity: int, **settings: Any) -> Any:
     width = 4 * (int(slot.max()) // 4 + 1)
     variable, defined = np.full(size, -1), np.ones(size)
     variable[free], defined[free], defined[:first] = np.arange(len(free)), 0.0, 0.0
+    unused = defined > 0
+    unused[np.concatenate([residuals.indices, *(used for _, used in jacobian)])] = False
+    slack_rows, unit = _slack_rows(rows, unused), np.append((every >= first) / scale, np.zeros(3))
+    step_unit = unit.copy()
+    step_unit[rows[slack_rows].indices] = 0.0
     H, constant_gains = hessian.matrix(gauss_newton), gains.matrix(definitions)
     riccati = struct(
         "Riccati",
@@ -200,9 +213,9 @@ def lay_out(program: Program, capacity: int, **settings: Any) -> Any:
         variable=variable,
         reach=np.cumsum(variable >= 0),
         slot=slot,
-        unit=np.append((every >= first) / scale, np.zeros(3)),
+        unit=step_unit,
         root=np.zeros(size),
-        front=np.zeros(width * (width + 1)),
+        front=np.zeros(width * width),
         lanes=np.zeros(8 * size),
     )
     active = struct(
@@ -232,7 +245,10 @@ def lay_out(program: Program, capacity: int, **settings: Any) -> Any:
         later=_later(stage[entry], functions),
         squares=hessian.places(*squares),
         square_start=square_start,
+        slacks=len(slack_rows),
+        slack_rows=slack_rows,
         scale=scale,
+        defect_unit=unit,
         hessian_scale=scale[hessian.rows] * scale[hessian.columns],
         gauss_newton=H.data,
         constant_gains=constant_gains.data,

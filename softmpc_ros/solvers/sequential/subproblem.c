@@ -59,11 +59,13 @@ void keep_linearisation(Sqp *s)
 
 /* Factorises the Hessian plus a penalty on leaving the equalities and the penalised bounds, as in an
  * augmented Lagrangian. That changes no solution that keeps them, and hides the curvature across them. */
-static int factorise_augmented(Sqp *s, double penalty, double damping)
+static int factorise_augmented(Sqp *s, double damping)
 {
+    /* A cross term c between a held direction and a free one needs a penalty of c squared. */
+    const double c = s->newton * s->curvature, penalty = 1 + fmin(1e3 * c * (1 + c), larger(1e12, 1e5 * c));
     const ActiveSet *a = &s->active;
     const Sparse *h = &s->riccati.hessian, *m = &a->rows;
-    memcpy(h->value, s->exact, h->start[h->height] * sizeof(double));
+    memcpy(h->value, s->newton ? s->exact : s->gauss_newton, h->start[h->height] * sizeof(double));
     CLEAR(s->tilt);
     for (int i = 0; i < m->height; i++) {
         if (!s->penalised[i] && !is_equality(a, i)) continue;
@@ -79,31 +81,43 @@ static int factorise_augmented(Sqp *s, double penalty, double damping)
     return 1;
 }
 
-/* Inertia correction: factorises the exact Hessian if that is convex, else with the active bounds
- * penalised, else with damping too. `again` penalises no new bounds. Returns 0 if nothing helps. */
-int convexify(Sqp *s, int again)
+/* Inertia correction: raises the damping until the Hessian is convex. Returns 0 if nothing helps. */
+static int damp(Sqp *s, double damping)
 {
-    const ActiveSet *a = &s->active;
-    /* A cross term c between a held direction and a free one needs a penalty of c squared. */
-    const double c = s->curvature, penalty = 1 + fmin(1e3 * c * (1 + c), larger(1e12, 1e5 * c));
-    double damping = s->least_damping;
-    int bounds = 0;
-    if (!again) {
-        memset(s->penalised, 0, a->rows.height * sizeof(int));
-        if (s->convex && factorise_augmented(s, penalty, damping)) return 1;
-    }
-    for (int i = 0; i < a->rows.height; i++)
-        bounds |= s->penalised[i] = (s->penalised[i] || !again) && a->side[i] && !is_equality(a, i)
-                                    && fabs(row_times(&a->rows, i, s->z) - bound_of(a, i)) < 1e-6;
-    const int untried = bounds || again || !s->convex;
-    s->convex = !bounds;
-    if (untried && factorise_augmented(s, penalty, damping)) return 1;
     s->convex = 0;
     for (int attempt = 0; attempt < 40; attempt++) {
-        damping = larger(4 * damping, s->damping ? s->damping / 4 : 1e-4 * c) + 1e-8;
-        if (factorise_augmented(s, penalty, damping)) return 1;
+        if (factorise_augmented(s, damping)) {
+            if (attempt) s->likely_damping = damping / (attempt == 1 ? 8 : 4);
+            return 1;
+        }
+        damping = larger(4 * damping, s->likely_damping ? s->likely_damping : 1e-4 * s->curvature) + 1e-8;
     }
     return 0;
+}
+
+/* Factorises the exact Hessian if that is convex. If not, an `early` iteration, whose active set is
+ * still wrong, takes Gauss-Newton's. A later one penalises the active bounds, and damps the rest. */
+int convexify(Sqp *s, int early)
+{
+    const ActiveSet *a = &s->active;
+    int bounds = 0;
+    memset(s->penalised, 0, a->rows.height * sizeof(int));
+    s->newton = 1;
+    if ((s->convex || early) && factorise_augmented(s, s->least_damping)) return s->convex = 1;
+    if (early) return s->newton = 0, damp(s, s->least_damping);
+    for (int i = 0; i < a->rows.height; i++)
+        bounds |= s->penalised[i] = a->side[i] && !is_equality(a, i)
+                                    && fabs(row_times(&a->rows, i, s->z) - bound_of(a, i)) < 1e-6;
+    if (!damp(s, s->least_damping)) return 0;
+    s->convex = !bounds && !s->damping;
+    return 1;
+}
+
+/* Takes the penalty off the bounds that the QP has released. */
+int convexify_again(Sqp *s)
+{
+    for (int i = 0; i < s->active.rows.height; i++) s->penalised[i] &= s->active.side[i] != 0;
+    return damp(s, s->damping);
 }
 
 int penalised_bound_was_released(const Sqp *s)
@@ -143,7 +157,7 @@ void find_costates(Sqp *s)
 }
 
 /* Whether the Hessian was made with far larger multipliers, so that short steps prove nothing. */
-int hessian_is_stale(const Sqp *s) { return s->curvature > 1 && s->weighting > 10 * largest_costate(s); }
+int hessian_is_stale(const Sqp *s) { return s->newton && s->curvature > 1 && s->weighting > 10 * largest_costate(s); }
 
 /* image = T' (the damping's share of H) step, along the working set. Returns its squared length. */
 static double damping_times(Sqp *s, const double *step, double *image)

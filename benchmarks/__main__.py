@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import os
 import subprocess
 import sys
 from importlib import import_module
@@ -11,13 +10,15 @@ from pathlib import Path
 
 SOLVER_PARTS = {
     "tanks": "tanks:run",
+    "robots": "robots:run_robots",
+    "examples": "robots:run_examples",
     "linear": "linear:run",
     "horizon": "horizon:run",
     "robustness": "hardship:run_robustness",
     "deadline": "hardship:run_deadline",
     "start": "hardship:run_start",
 }
-PROGRAMS = ("design_time", "bags", "node")
+PROGRAMS = ("design_time", "bags", "estimation", "node")
 """These have their own options and run in their own process."""
 
 
@@ -37,7 +38,6 @@ def main() -> None:
     data = args.data if (args.data / "authors").is_dir() else None
     print("States and disturbances:", "the authors'" if data else "our own seeded runs", "\n")
 
-    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # before NumPy loads
     for part in args.parts or parts:
         print(f"## {part}\n", flush=True)
         if part in PROGRAMS:

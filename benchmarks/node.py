@@ -198,7 +198,7 @@ def main() -> None:
     args = parser.parse_args()
     with private_domain() as environment:
         os.environ.clear()
-        os.environ.update(environment, OPENBLAS_NUM_THREADS="1")
+        os.environ.update(environment)
         os.environ[PARENT_VARIABLE] = str(os.getpid())
         rclpy.init(args=[])
         for part, size in ((latency, args.trips), (rate, args.seconds), (memory, args.ticks)):

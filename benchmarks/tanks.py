@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks import acados_rival
+from benchmarks.acados_rival import Relaxed, Settings
 from benchmarks.nonlinear_rivals import WARM, DoMpc, Ipopt
-from benchmarks.race import Contestant, Ours, print_race, race, read_table
+from benchmarks.race import Contestant, Loop, Ours, print_race, race, race_loops, read_table
 from softmpc_ros import Controller, load_problem
-from softmpc_ros.simulation import closed_loop
-from softmpc_ros.solvers.native.compiler import cache_folder
+from softmpc_ros.simulation import Disturbances, closed_loop
+
+_ACADOS = Settings("SQP", "DAQP"), Settings("SQP", "HPIPM"), Settings("RTI", "DAQP")
 
 
 def run(data: Path | None) -> None:
@@ -33,9 +35,17 @@ def run(data: Path | None) -> None:
         "IPOPT, tuned, tol 1e-11": Ipopt(problem, {**WARM, "ipopt.tol": 1e-11}),
         "do-mpc": DoMpc(problem),
     }
-    acados_rival.install(cache_folder() / "benchmark")
-    with tempfile.TemporaryDirectory() as folder:
-        for number, (name, settings) in enumerate(acados_rival.SETTINGS.items()):
-            build = Path(folder, f"rival_{number}")
-            contestants[f"acados, {name}"] = acados_rival.Acados(problem, *settings, build)
-        print_race(race(contestants, states), reference)
+    version = acados_rival.find()
+    print(f"acados {version}" if version else acados_rival.MISSING, "\n")
+    makers = {"softmpc_ros": partial(Ours, problem)}
+    for settings in _ACADOS if version else ():
+        makers[str(settings)] = partial(Relaxed, problem, settings)
+        contestants[str(settings)] = makers[str(settings)]()
+    results = race(contestants, states)
+
+    source = Disturbances(problem, file=data and data / "authors/tank_disturbance.csv")
+    loop = Loop(problem, np.array([source.at(k) for k in range(problem.simulation.steps)]))
+    loops = race_loops({name: make() for name, make in makers.items()}, loop)
+    tracking = problem.tracking
+    costs = {n: np.sum((r.states @ tracking.C.T - tracking.target) ** 2) for n, r in loops.items()}
+    print_race(results, reference, ("Cost", costs))

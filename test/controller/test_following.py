@@ -116,3 +116,19 @@ def test_a_robot_far_from_a_path_goes_to_its_start_though_its_end_is_nearer():
     controller, points = robot(), np.array([[3, 3], [3, 1.5], [1.5, 1.5]])
     controller.set_path(points, 0.3)
     assert passes_in_order(drive(controller, [0, 0, 0], 200), points, 0.2)
+
+
+def test_a_plant_that_needs_four_horizons_to_stop_does_not_pass_the_end():
+    barge = {
+        "sample_time": 0.1,
+        "horizon": 10,
+        "model": {"states": ["x", "v"], "inputs": ["a"], "equations": {"x": "v", "v": "a"}},
+        "constraints": {"inputs": {"a": [-1, 1]}},
+        "cost": {"Q": [10, 0], "R": 0.1},
+        "tracking": {"outputs": ["x"]},
+    }
+    controller = Controller(load_problem(barge))
+    controller.set_path([0, 40], 4)
+    x, v = drive(controller, [0, 0], 190).T
+    assert v.max() == pytest.approx(4, abs=0.2) and x.max() < 40.1
+    assert x[-1] == pytest.approx(40, abs=0.02)

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from softmpc_ros.controller.references.pull import Limits, Pull
+from softmpc_ros.controller.references.ramp import acceleration_limit, travelled
 from softmpc_ros.controller.references.reference import Reference, checked_progress
 from softmpc_ros.controller.references.rows import Polyline
 from softmpc_ros.controller.references.ruler import Ruler
@@ -76,10 +77,11 @@ class Path(Reference):
         closed = np.linalg.norm(ends) < 0.05 * self.length
         self._joined = self._approaching = False
         """Whether it knows where to begin, and whether the plant is on its way to the start."""
-        self._foot = self._first = self._covered = 0.0
+        self._foot = self._first = self._covered = self._braking = 0.0
         self._pull = Pull()
         self._places: tuple[float, ...] = ()
         if isinstance(replaces, Path) and replaces.names == self.names:
+            self._braking = replaces._braking
             if not replaces.ended and self.speed <= replaces.speed:
                 self._covered, self._pull = replaces._covered, replace(replaces._pull)
             if replaces._joined and not replaces._approaching and not (replaces.ended and closed):
@@ -130,7 +132,7 @@ class Path(Reference):
         if self._joined:
             hurry = (float(steps.max()) / self._step - 1) / _HURRY
             share = max(1 - hurry, self._pull.held_up, self._pull.stuck**2)
-            self._first += self._step * min(share, 1.0)
+            self._first = float(self._ahead(np.array([min(share, 1.0)]))[0])
             if self._approaching:
                 there = self._distance(0.0, present) < self._reach / 4
                 self._approaching = not there and self._pull.held_up < 0.5
@@ -145,11 +147,17 @@ class Path(Reference):
             return self._at(np.zeros(count), present)
         leads = self._reach * self._pull.leads(np.minimum(stages / self._horizon, 1.0))
         self._first = max(min(self._first, self._foot + float(leads[0]), self.length), self._foot)
-        wanted = self._first + self._step * stages
+        wanted = self._ahead(stages)
         if feet is not None:
             furthest = feet[np.minimum(stages, len(feet) - 1)] + leads
             wanted = np.maximum.accumulate(np.clip(furthest, self._first, wanted))
         return self._at(wanted, present)
+
+    def _ahead(self, ticks: np.ndarray) -> Vector:
+        """Where the first row will be, if nothing holds it back."""
+        left = max(self.length - self._first, 0.0)
+        moved = travelled(ticks, left, self._step, self._braking)
+        return np.where(moved < left, self._first + np.maximum(moved, 0.0), self.length)
 
     def _follow(self, planned: Matrix, steps: Vector, moved: float) -> Vector:
         """The feet of the last plan's stages from now on, by one Newton step from its length."""
@@ -168,7 +176,10 @@ class Path(Reference):
             else (float(steps[0]) / step, 1.0 if self._approaching else moved / step)
         )
         was_stuck = self._pull.stuck > _LATELY
-        self._pull.update(self._limits.met_by(planned), off_path / reach, paces, self._horizon)
+        met = self._limits.met_by(planned)
+        if met.motion and not met.place:
+            self._braking = max(self._braking, acceleration_limit(steps, self._step))
+        self._pull.update(met, off_path / reach, paces, self._horizon)
         if was_stuck and not self._pull.stuck:  # Lost time is not made up.
             self._first = self._foot
         return np.asarray(feet - along)

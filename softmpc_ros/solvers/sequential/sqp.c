@@ -61,7 +61,7 @@ static int find_step(Sqp *s, double stop)
 static int has_converged(Sqp *s, double size)
 {
     double rate = size < s->last_size ? size / s->last_size : 1;
-    if (s->factorised) rate = fmin(3 * rate + 0.025, 1);
+    if (s->factorised) rate = fmin(2 * rate + 0.08, 1);
     return size * rate <= s->tolerance * larger(1 - rate, 0.1) && !penalised_bound_was_released(s);
 }
 

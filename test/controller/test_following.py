@@ -1,4 +1,4 @@
-"""Paths in closed loop: in order, at their speed, and within the plant's limits."""
+"""Paths and tracked inputs in closed loop, within the plant's limits."""
 
 from functools import cache
 
@@ -132,3 +132,17 @@ def test_a_plant_that_needs_four_horizons_to_stop_does_not_pass_the_end():
     x, v = drive(controller, [0, 0], 190).T
     assert v.max() == pytest.approx(4, abs=0.2) and x.max() < 40.1
     assert x[-1] == pytest.approx(40, abs=0.02)
+
+
+def test_a_tracked_input_is_passed_on_until_a_bound_needs_another():
+    cart = {
+        "sample_time": 0.1,
+        "horizon": 1,
+        "model": {"states": ["x", "v"], "inputs": ["a"], "equations": {"x": "v", "v": "a"}},
+        "constraints": {"states": {"x": [-2, 2], "v": [-1, 1]}, "inputs": {"a": [-2, 2]}},
+        "cost": {"outputs": {"a": 1}, "R": 1e-4},
+        "tracking": {"outputs": ["a"], "target": 1.5},
+    }
+    x, v = drive(Controller(load_problem(cart)), [-1.5, 0], 60).T
+    assert np.diff(v[:7]) == pytest.approx(0.15, rel=0.01)
+    assert (x.max(), v.max()) == pytest.approx((2, 1), abs=1e-3)

@@ -53,6 +53,6 @@ class Forecasts:
     def _ahead(self, count: int) -> Matrix:
         rows = np.repeat(self._held[None], count, axis=0)
         for column, (began, forecast) in self._forecasts.items():
-            times = (np.arange(count) + (self._tick - began)) * self._sample_time
+            times = (np.arange(count, dtype=np.float64) + (self._tick - began)) * self._sample_time
             rows[:, column] = forecast(times)[:, 0]
         return rows

@@ -80,8 +80,11 @@ class Outcome:
             return "deadline"
         if replayed.recorded is None:
             return "unrecorded"
+        ours, theirs = replayed.tick.u, replayed.recorded
+        if ours.tolist() == theirs.tolist():
+            return "same"
         # NaN is an input that was not sent. Beside one that was, it counts as zero.
-        difference = np.abs(np.nan_to_num(replayed.tick.u) - np.nan_to_num(replayed.recorded))
+        difference = np.abs(np.nan_to_num(ours) - np.nan_to_num(theirs))
         if not difference.any():
             return "same"
         allowed = 0.0 if replayed.same_history else SOLVER_TOLERANCE * self.problem.input_scale

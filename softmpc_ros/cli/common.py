@@ -17,7 +17,8 @@ from tqdm import tqdm
 from softmpc_ros.analysis.output import check_writable
 from softmpc_ros.errors import DataError, ProblemError
 from softmpc_ros.problem import Problem, load_problem, parse_value
-from softmpc_ros.problem.base_spec import Invalid, to_number
+from softmpc_ros.problem.base_spec import to_number
+from softmpc_ros.problem.mistakes import Invalid
 
 if TYPE_CHECKING:
     from softmpc_ros.analysis.run_log import Run

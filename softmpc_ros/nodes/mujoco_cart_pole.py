@@ -19,8 +19,8 @@ from softmpc_ros.nodes.common.messages import SECOND, fill
 from softmpc_ros.nodes.common.parameters import RCLPY_PARAMETERS, describe
 from softmpc_ros.nodes.common.process import PlainNode, run
 from softmpc_ros.nodes.declarations import Declaration
-from softmpc_ros.problem.base_spec import suggestion
 from softmpc_ros.problem.load import bundled_problems
+from softmpc_ros.problem.mistakes import suggestion
 
 PERIOD = 0.01  # the controller manager's, in config/gazebo/controllers.yaml
 JOINTS = ["slider", "hinge"]  # MuJoCo numbers them in the URDF's order

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from softmpc_ros.problem.arrays import Mask, Vector, frozen
-from softmpc_ros.problem.base_spec import Invalid
+from softmpc_ros.problem.mistakes import Invalid
 from softmpc_ros.problem.model import Model
 from softmpc_ros.problem.polytope import Polytope
 

@@ -8,8 +8,8 @@ import casadi as ca
 import pytest
 
 from softmpc_ros.errors import ProblemError
-from softmpc_ros.problem.base_spec import Invalid
 from softmpc_ros.problem.expressions import FUNCTIONS, evaluate
+from softmpc_ros.problem.mistakes import Invalid
 from support.problem_files import spring_with
 
 ROUNDS = int(os.environ.get("SOFTMPC_FUZZ_ROUNDS", 2000))

@@ -12,7 +12,7 @@ from rcl_interfaces.msg import ParameterDescriptor
 from softmpc_ros.errors import ProblemError
 from softmpc_ros.nodes.declarations import Declaration
 from softmpc_ros.problem import Problem, load_problem, parse_value
-from softmpc_ros.problem.base_spec import suggestion
+from softmpc_ros.problem.mistakes import suggestion
 from softmpc_ros.problem.spec import ProblemSpec
 
 # Declared or read by rclpy itself.

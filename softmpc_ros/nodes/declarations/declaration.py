@@ -5,7 +5,8 @@ from typing import Any
 
 from softmpc_ros.errors import ProblemError
 from softmpc_ros.problem import parse_value
-from softmpc_ros.problem.base_spec import Invalid, shown, to_number
+from softmpc_ros.problem.base_spec import to_number
+from softmpc_ros.problem.mistakes import Invalid, shown
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from softmpc_ros.nodes.declarations import CONTROLLER, Declaration
 from softmpc_ros.nodes.launching.parameter_file import parameters_for
 from softmpc_ros.nodes.launching.scope import ListedArgument, Scope
 from softmpc_ros.problem import Problem, load_problem, parse_value
-from softmpc_ros.problem.base_spec import suggestion
+from softmpc_ros.problem.mistakes import suggestion
 from softmpc_ros.problem.spec import ProblemSpec
 
 _SECTIONS = tuple(ProblemSpec.model_fields)

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import jsonschema
+import pydantic
 import pytest
 import yaml
 
@@ -16,13 +17,19 @@ ROOT = Path(__file__).parents[2]
 SCHEMA = json.loads((ROOT / "config" / "problem.schema.json").read_text("utf-8"))
 PAGE = (ROOT / "docs" / "problem-file.md").read_text("utf-8")
 STALE = "run python -m softmpc_ros.problem.reference"
+as_generated = pytest.mark.skipif(
+    tuple(map(int, pydantic.VERSION.split(".")[:2])) < (2, 14),
+    reason="the files were generated with pydantic 2.14, and older ones word a schema differently",
+)
 
 
+@as_generated
 def test_the_schema_is_current():
     assert json_schema() == SCHEMA, STALE
     jsonschema.Draft202012Validator.check_schema(SCHEMA)
 
 
+@as_generated
 def test_the_page_is_current():
     assert with_key_table(PAGE) == PAGE, STALE
     listed = PAGE.partition("these functions: `")[2].partition("`")[0]

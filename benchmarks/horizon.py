@@ -14,8 +14,9 @@ from benchmarks.race import Ours, duration, print_table, race
 from softmpc_ros import Controller, Problem, load_problem
 from softmpc_ros.simulation import closed_loop
 
-HORIZONS = (20, 50, 100, 200)
-STEPS = 100
+HORIZONS = (20, 200, 2000)
+STEPS = 60
+_LONGEST_CONDENSED = 200
 
 
 def masses(horizon: int) -> Problem:
@@ -49,7 +50,19 @@ def tanks(horizon: int) -> Problem:
     return load_problem("four_tank", {"horizon": horizon, "simulation.disturbance": disturbance})
 
 
-PLANTS = {"12 states": (masses, "daqp"), "tanks": (tanks, "sqp")}
+def quadrotor(horizon: int) -> Problem:
+    disturbance = {"profile": "gaussian", "size": 0.005}
+    changes = {"tracking.target": [1, 1, 1, 0], "simulation.disturbance": disturbance}
+    file = Path(__file__).parent / "problems" / "quadrotor.yaml"
+    return load_problem(file, {"horizon": horizon, **changes})
+
+
+_UNCOMPILED = {"name": "sqp", "compile": False}
+PLANTS = {
+    "masses": (masses, {"name": "daqp"}),
+    "tanks": (tanks, _UNCOMPILED),
+    "quadrotor": (quadrotor, _UNCOMPILED),
+}
 
 
 class _HeapUse(ctypes.Structure):
@@ -66,43 +79,41 @@ def _heap() -> int:
 
 
 def _memory(plant: str, horizon: int) -> int:
-    """What one PIQP controller holds after some steps. A first one loads the libraries."""
-    controllers, sizes = [], []
-    for _ in range(2):
-        sizes.append(_heap())
-        controllers.append(
-            Controller(load_problem(PLANTS[plant][0](horizon), {"solver.name": "piqp"}))
-        )
+    """What a controller holds after some steps, with its backup. A first loads the libraries."""
+    controllers = []
+    for length in (HORIZONS[0], horizon):
+        before = _heap()
+        controllers.append(Controller(PLANTS[plant][0](length)))
         list(closed_loop(controllers[-1], steps=3))
-    return _heap() - sizes[1]
+    return _heap() - before
 
 
 def run(data: Path | None) -> None:
     rows = []
     for plant, (make, condensed) in PLANTS.items():
-        first = None
+        before = None
         for horizon in HORIZONS:
             problem = make(horizon)
-            auto = Controller(problem)
-            states = np.array([step.x for step in closed_loop(auto, steps=STEPS)])
-            contestants = {
-                name: Ours(load_problem(problem, {"solver.name": name}))
-                for name in (condensed, "piqp")
-            }
-            results = race(contestants, states)
+            others = {"condensed": condensed, "piqp": {"name": "piqp"}}
+            if horizon > _LONGEST_CONDENSED:
+                del others["condensed"]
+            auto = Ours(problem)
+            states = np.array([step.x for step in closed_loop(auto.controller, steps=STEPS)])
+            auto.controller.reset()
+            rivals = {n: Ours(load_problem(problem, {"solver": s})) for n, s in others.items()}
+            results = race({"auto": auto, **rivals}, states)
             with ProcessPoolExecutor(1, get_context("spawn")) as pool:
                 memory = pool.submit(_memory, plant, horizon).result()
-            staged, fastest = results["piqp"].median, min(r.median for r in results.values())
-            first = first or (staged, memory)
+            now = np.array([results["auto"].median, memory])
+            growth = [f"{ratio:.1f}" for ratio in now / before] if before is not None else ["", ""]
+            before = now
+            times = {n: f"{duration(r.median)} ({duration(r.p99)})" for n, r in results.items()}
             rows.append(
-                [plant, horizon]
-                + [f"{duration(r.median)} ({duration(r.p99)})" for r in results.values()]
-                + [f"{staged / first[0]:.1f}", f"{memory / 1e6:.1f} MB", f"{memory / first[1]:.1f}"]
-                + [auto.backend_name, f"{results[auto.backend_name].median / fastest:.2f}"]
-                + [sum(r.failures for r in results.values())]
+                [plant, horizon, times["auto"], growth[0], f"{memory / 1e6:.1f} MB", growth[1]]
+                + [times.get("condensed", ""), times["piqp"], results["auto"].failures]
             )
     print_table(
-        ["Plant", "Horizon", "Condensed", "PIQP", "Time / at 20", "PIQP's memory", "Memory / at 20"]
-        + ["`auto`", "`auto` / fastest", "Failures"],
+        ["Plant", "Horizon", "`auto`", "Growth", "Memory", "Growth", "Condensed", "`piqp`"]
+        + ["Failures"],
         rows,
     )

@@ -49,12 +49,25 @@ class Nlp:
 
     def solver(self, x: ca.MX, cost: ca.MX, g: ca.MX, options: dict[str, Any]) -> ca.Function:
         problem = {"x": x, "p": self.base, "f": cost, "g": ca.densify(g)}
-        quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+        quiet: dict[str, Any] = dict.fromkeys(
+            ("print_time", "show_eval_warnings", "calc_lam_p"), False
+        )
+        if cost is self.cost:
+            quiet["hess_lag"] = self._hessian(problem["g"])
         try:
             return ca.nlpsol("nlp", "ipopt", problem, {**quiet, "ipopt": {**_DEFAULTS, **options}})
         except RuntimeError as error:
             cause = str(error).strip().splitlines()[-1]
             raise SolverError(f"solver.options: IPOPT cannot start with them: {cause}") from None
+
+    def _hessian(self, g: ca.MX) -> ca.Function:
+        """Of the Lagrangian. The cost's part is given as a constant: it couples the steady state to
+        every stage, and CasADi's derivative of that takes memory quadratic in the horizon."""
+        slopes = self.layout.residuals @ self.layout.embedding
+        constant = product(slopes.T @ slopes, ca.DM.eye(self.count))
+        weight, multipliers = ca.MX.sym("weight"), ca.MX.sym("multipliers", g.numel())
+        whole = weight * constant + ca.hessian(ca.dot(multipliers, g), self.y)[0]
+        return ca.Function("hessian", [self.y, self.base, weight, multipliers], [ca.triu(whole)])
 
 
 class Ipopt(Backend):

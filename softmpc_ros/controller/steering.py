@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from math import inf
 
 import numpy as np
@@ -32,12 +33,14 @@ class Steering:
             np.linspace(0, 2 * np.pi, formulation.stages), 1 + np.arange(len(inputs.names))
         )
         self._nudge = design.end.wheeled * _NUDGE * problem.input_scale * np.cos(phases)
+        self._wheeled = design.end.wheeled
+        self._fading = np.linspace(1, 0, formulation.stages + 1)[:, None]
 
     def input(self, plan: Vector, previous: Vector, stop: float) -> Vector | None:
         """The input for the state and the forecast in `plan`; None if none was found in time."""
         f, own = self._formulation, self._problem
-        x, states, inputs = plan[f.measured_at], plan[f.states_at], plan[f.inputs_at]
-        offset = np.zeros_like(x) if f.estimate is None else plan[f.estimate.at]
+        x, states, inputs = plan[f.measured_at], plan.take(f.states_at), plan.take(f.inputs_at)
+        offset = np.zeros(len(x)) if f.estimate is None else plan[f.estimate.at]
         if f.dynamics.has_curved_outputs:
             slopes = f.problem.model.output_jacobian(x, inputs[0], plan[f.forecast_at[0]])
             x = x if np.isfinite(slopes).all() else x + _HAIR * f.problem.state_scale
@@ -65,19 +68,15 @@ class Steering:
 
     def _guesses(
         self, x: Vector, states: Matrix, inputs: Matrix, last: Vector | None
-    ) -> list[tuple[Matrix, Matrix]]:
+    ) -> Iterator[tuple[Matrix, Matrix]]:
         """The last answer, shifted; then the plan with a gap that fades, a little off its inputs.
 
         A wheeled plant at rest finds no way sideways until its guess moves.
         """
         own, scale = self._problem, self._formulation.problem.state_scale
-        gap = x - states[0]
-        fresh = states + np.outer(np.linspace(1, 0, len(states)), gap), inputs + self._nudge
-        if last is None:
-            return [fresh]
-        earlier, moves = last[own.states_at], last[own.inputs_at]
-        still = np.abs((earlier - earlier[0]) / scale).max() < 1e-6
-        if still and self._nudge.any():
-            return [fresh]
-        shifted = np.vstack([x, earlier[2:], earlier[-1]]), np.vstack([moves[1:], moves[-1]])
-        return [shifted, fresh]
+        if last is not None:
+            earlier, moves = last.take(own.states_at), last.take(own.inputs_at)
+            if not self._wheeled or np.abs((earlier - earlier[0]) / scale).max() >= 1e-6:
+                ahead = np.concatenate([x[None], earlier[2:], earlier[-1:]])
+                yield ahead, np.concatenate([moves[1:], moves[-1:]])
+        yield states + self._fading * (x - states[0]), inputs + self._nudge

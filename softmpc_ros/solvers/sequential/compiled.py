@@ -11,7 +11,7 @@ from softmpc_ros.solvers.native.library import assign, enum, library
 from softmpc_ros.solvers.sequential.structure import lay_out, working_set_arrays
 
 _FIRST_CAPACITY, _MOST_CAPACITY = 128, 1024
-"""How many constraints can be active at once. The memory for them is doubled when it runs out."""
+"""How many constraints can be active at once. Their memory grows by half when it runs out."""
 
 _ENDINGS = {
     "SOLVED": (Outcome.SOLVED, "solved"),
@@ -65,6 +65,9 @@ class CompiledIteration:
             status == self._full
             and (active := self.struct.parts["active"]).capacity < _MOST_CAPACITY
         ):
-            assign(active, **working_set_arrays(2 * active.capacity, self.struct.riccati.variables))
+            assign(
+                active,
+                **working_set_arrays(3 * active.capacity // 2 + 1, self.struct.riccati.variables),
+            )
             return self.resume(stop)
         return Answer(self.z.copy(), *self._endings[status], self.struct.iterations)

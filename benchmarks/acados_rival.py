@@ -12,6 +12,7 @@ import io
 import os
 import subprocess
 import sys
+import warnings
 from importlib import metadata, util
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -51,6 +52,7 @@ def find() -> str | None:
     for name in ("blasfeo", "hpipm", "daqp"):
         ctypes.CDLL(str(root / "lib" / f"lib{name}.so"))  # libacados has no path to them
     ctypes.CDLL(str(root / "lib" / "libacados.so"))
+    warnings.filterwarnings("ignore", "CasADi version")
     # Its makefiles call the Python and the Cython that they find first.
     os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     if util.find_spec("acados_template") is None:

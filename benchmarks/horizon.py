@@ -1,11 +1,9 @@
-"""Time and memory against the horizon, and whether `auto` picks well."""
+"""Time and memory against the horizon, and the measurement by which `auto` chooses."""
 
 from __future__ import annotations
 
 import ctypes
 import gc
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +14,7 @@ from softmpc_ros.simulation import closed_loop
 
 HORIZONS = (20, 200, 2000)
 STEPS = 60
-_LONGEST_CONDENSED = 200
+_LONGEST_COMPARED = 200
 
 
 def masses(horizon: int) -> Problem:
@@ -78,40 +76,31 @@ def _heap() -> int:
     return use.field4 + use.field7  # mapped blocks, and blocks in the arenas
 
 
-def _memory(plant: str, horizon: int) -> int:
-    """What a controller holds after some steps, with its backup. A first loads the libraries."""
-    controllers = []
-    for length in (HORIZONS[0], horizon):
-        before = _heap()
-        controllers.append(Controller(PLANTS[plant][0](length)))
-        list(closed_loop(controllers[-1], steps=3))
-    return _heap() - before
-
-
 def run(data: Path | None) -> None:
     rows = []
     for plant, (make, condensed) in PLANTS.items():
         before = None
+        Controller(make(HORIZONS[0]))  # loads the libraries, which are no part of its memory
         for horizon in HORIZONS:
             problem = make(horizon)
             others = {"condensed": condensed, "piqp": {"name": "piqp"}}
-            if horizon > _LONGEST_CONDENSED:
-                del others["condensed"]
+            others = others if horizon <= _LONGEST_COMPARED else {}
+            empty = _heap()
             auto = Ours(problem)
             states = np.array([step.x for step in closed_loop(auto.controller, steps=STEPS)])
+            memory = _heap() - empty
             auto.controller.reset()
             rivals = {n: Ours(load_problem(problem, {"solver": s})) for n, s in others.items()}
             results = race({"auto": auto, **rivals}, states)
-            with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-                memory = pool.submit(_memory, plant, horizon).result()
             now = np.array([results["auto"].median, memory])
             growth = [f"{ratio:.1f}" for ratio in now / before] if before is not None else ["", ""]
             before = now
             times = {n: f"{duration(r.median)} ({duration(r.p99)})" for n, r in results.items()}
             rows.append(
                 [plant, horizon, times["auto"], growth[0], f"{memory / 1e6:.1f} MB", growth[1]]
-                + [times.get("condensed", ""), times["piqp"], results["auto"].failures]
+                + [times.get("condensed", ""), times.get("piqp", ""), results["auto"].failures]
             )
+            del auto, rivals
     print_table(
         ["Plant", "Horizon", "`auto`", "Growth", "Memory", "Growth", "Condensed", "`piqp`"]
         + ["Failures"],

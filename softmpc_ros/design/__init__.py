@@ -1,6 +1,7 @@
 """Offline mathematics: Lyapunov functions, terminal sets, tubes and checks of the assumptions."""
 
-from softmpc_ros.design.pipeline import design, expects_references, for_references
+from softmpc_ros.design.ending import expects_references
+from softmpc_ros.design.pipeline import design, for_references
 from softmpc_ros.design.result import Design, End, Objective, Terminal
 
 __all__ = [

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from softmpc_ros.design.ending import BASELINES, Ending
+from softmpc_ros.design.ending import BASELINES, Ending, expects_references
 from softmpc_ros.design.objective import has_bounds
 from softmpc_ros.design.result import Cap, Design
 from softmpc_ros.design.scaled import Scaled
@@ -23,7 +23,12 @@ _COARSE = 0.05
 
 def cautions(plant: Scaled, design: Design, ending: Ending) -> Iterator[str]:
     problem = plant.problem
-    if not ending.aims_at_rates:
+    if ending.restless and not expects_references(problem):
+        yield (
+            "The plant has no steady state, so it will pass or circle a target and not stay there. "
+            "Give it tracking.trajectory or tracking.path, or bounds that let it stop."
+        )
+    elif not ending.aims_at_rates and not ending.restless:
         yield from _missed_target(plant, design)
     yield from (capped(problem, cap) for cap in design.end.caps if cap.matters)
     yield from _coarse_integration(plant)

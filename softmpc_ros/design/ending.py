@@ -39,6 +39,15 @@ def as_in_paper(problem: Problem) -> bool:
     return formulation.trades_as_in_paper or (formulation.type in BASELINES and not formulation.end)
 
 
+def expects_references(problem: Problem) -> bool:
+    """Whether the file names a trajectory, a path, a speed, or a topic that brings one."""
+    tracking, ros = problem.tracking, problem.ros
+    if tracking is None:
+        return False
+    given = tracking.trajectory is not None or tracking.speed is not None
+    return given or bool(ros.trajectory or ros.path)
+
+
 def no_terminal_set(plant: Scaled) -> str:
     """Why no invariant set around the operating point can serve; empty if one can."""
     problem, model = plant.problem, plant.problem.model
@@ -62,7 +71,8 @@ class Ending:
         self._problem = problem = plant.problem
         self._drifting = drifting
         self._lengths = problem.horizon, length.longest(problem)
-        self._stage = objective.stage_weight(plant, drifting)
+        self._ignored = drifting & self._structure.bystanders()
+        self._stage = objective.stage_weight(plant, self._ignored)
         self._bounded = objective.has_bounds(problem)
 
     def design(self, terminal: Terminal | None) -> tuple[End, Objective]:
@@ -84,12 +94,12 @@ class Ending:
 
     @cached_property
     def wheeled(self) -> bool:
-        return is_wheeled(self._plant, ~self._drifting)
+        return is_wheeled(self._plant, ~self._ignored)
 
     @cached_property
     def regulator(self) -> Regulator:
         scale = self._problem.quantity_scale
-        return Regulator(self._plant, self._stage * np.outer(scale, scale), self._drifting)
+        return Regulator(self._plant, self._stage * np.outer(scale, scale), self._ignored)
 
     @cached_property
     def slow_states(self) -> list[str]:
@@ -114,7 +124,13 @@ class Ending:
     @property
     def _direct(self) -> bool:
         """Whether the target need not be a steady value, or the user gave the terminal cost."""
-        return self._moving or self.aims_at_rates or self._problem.terminal_weight is not None
+        has_terminal_cost = self._problem.terminal_weight is not None
+        return self._moving or self.aims_at_rates or self.restless or has_terminal_cost
+
+    @property
+    def restless(self) -> bool:
+        """Whether no steady state exists, so that even what is tracked goes on changing."""
+        return bool((self._drifting != self._ignored).any())
 
     def _choose(self, terminal: Terminal | None) -> tuple[str, str]:
         problem, wheeled = self._problem, self.wheeled
@@ -123,6 +139,8 @@ class Ending:
             return "terminal_set", "the horizon reaches it from every admissible steady state"
         if may_be_free and (reason := self._against_rest()):
             return "free", reason
+        if self.restless:
+            return "motion", "the plant cannot stop"
         if self._drifting.any():
             return "motion", f"holding the target keeps {self._names(self._drifting)} changing"
         if self._moving and self._structure.unseen().any():
@@ -139,7 +157,7 @@ class Ending:
         """Why a plan should not have to end at a steady state; empty if it should."""
         if not self._bounded and not self.wheeled:
             return "no state or output has a bound"
-        if self._moving and self.wheeled:
+        if self.restless or (self._moving and self.wheeled):
             return ""
         if slow := self.slow_states:
             return f"no plan is long enough to bring {', '.join(slow)} to rest"
@@ -247,7 +265,7 @@ class Ending:
         weight = None
         if end.kind == "free":
             weight = attraction.weight(end.stages, _EXACT)
-            if self.aims_at_rates:
+            if self.aims_at_rates or self.restless:
                 weight = self._stage[np.ix_(indices, indices)]
         elif not direct:
             factor = _WHEELED if self.wheeled else _FACTORS[self._settling[1]]
@@ -276,7 +294,7 @@ class Ending:
         if problem.terminal_weight is not None:
             weight[:nx], weight[:, :nx] = 0.0, 0.0
             weight[:nx, :nx] = problem.terminal_weight
-        elif kind == "free" and not (self._moving or self.wheeled or self.aims_at_rates):
+        elif kind == "free" and not (self._direct or self.wheeled):
             back = self.regulator.embedding / problem.quantity_scale[: nx + nu, None]
             outputs = np.zeros((problem.model.ny,) * 2)
             weight = block_diag(back @ self.regulator.P @ back.T, outputs)

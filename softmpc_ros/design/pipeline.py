@@ -29,7 +29,7 @@ from softmpc_ros.errors import DesignError
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Mask
 
-__all__ = ["BASELINES", "design", "expects_references", "for_references"]
+__all__ = ["BASELINES", "design", "for_references"]
 
 Progress = Callable[[str, float], None]
 
@@ -43,15 +43,6 @@ def design(problem: Problem, progress: Progress | None = None) -> Design:
     """
     with _guarded():
         return _design(problem, progress or (lambda stage, share: None))
-
-
-def expects_references(problem: Problem) -> bool:
-    """Whether the file names a trajectory, a path, a speed, or a topic that brings one."""
-    tracking, ros = problem.tracking, problem.ros
-    if tracking is None:
-        return False
-    given = tracking.trajectory is not None or tracking.speed is not None
-    return given or bool(getattr(ros, "trajectory", None) or getattr(ros, "path", None))
 
 
 def for_references(problem: Problem, result: Design) -> Design:
@@ -176,23 +167,24 @@ def _at_rest(problem: Problem) -> tuple[Scaled, Mask]:
     resting = np.zeros(problem.model.nx, dtype=bool)
     if problem.tracking is None:
         return Scaled(problem, problem.x_op, problem.u_op), resting
-    sets, drifting = (problem.state_set, problem.input_set), Structure(problem).bystanders()
-    may_move = not as_in_paper(problem) and problem.formulation.end not in ("rest", "terminal_set")
+    structure, end = Structure(problem), problem.formulation.end
+    sets, drifting = (problem.state_set, problem.input_set), structure.bystanders()
+    may_move = not as_in_paper(problem) and end not in ("rest", "terminal_set")
     if may_move and drifting.any() and (motion := steady_state(problem, *sets, drifting)):
         plant = Scaled(problem, *motion)
         rates = np.abs(problem.model.step(*motion) - plant.x_rest) / plant.dx
         if targets_are_speeds(plant, drifting) or rates.max() > 1e-6:
             return plant, drifting
-    rest = steady_state(problem, *sets, resting)
-    if rest is None:
-        remedy = "give one as operating_point"
-        if drifting.any() and not may_move:
-            remedy = "set formulation.end to auto, so that a plan may end in motion"
-        raise DesignError(
-            "No steady state was found inside the constraints, and every tracking plan ends at "
-            f"one. Check the model and the bounds, or {remedy}."
-        )
-    return Scaled(problem, *rest), resting
+    # A plant that cannot stop, such as an aircraft, may still have a steady motion.
+    choices = [resting] + [structure.unseen()] * may_move + [~resting] * (end == "free")
+    for drifting in choices:
+        if (point := steady_state(problem, *sets, drifting)) is not None:
+            return Scaled(problem, *point), drifting
+    raise DesignError(
+        "No steady state was found inside the constraints, and every tracking plan ends at one. "
+        "Check the model and the bounds, or give one as operating_point. For a plant that cannot "
+        f"rest, set formulation.end to {'free' if may_move else 'auto'}."
+    )
 
 
 def _refuse_unsound(plant: Scaled, plant_class: PlantClass) -> None:

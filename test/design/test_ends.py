@@ -173,3 +173,42 @@ def test_the_command_opens_with_plain_lines(name, holds, does_not, capsys):
     claims, _, limits = opening.partition("Does not hold")
     assert opening.startswith("Plans They end") and opening.endswith("To change Nothing.")
     assert holds in claims and (does_not in limits if does_not else not limits)
+
+
+@pytest.mark.parametrize(
+    ("changes", "kind"),
+    [
+        ({}, "motion"),
+        (
+            {
+                "model.inputs": ["turn", "v"],
+                "model.parameters": {},
+                "constraints.inputs.v": [10, 20],
+            },
+            "free",
+        ),
+        ({"constraints.states": {"x": [-500, 500]}, "formulation.end": "free"}, "free"),
+    ],
+)
+def test_a_plant_that_cannot_stop_follows_a_path(changes, kind):
+    aircraft = {
+        "sample_time": 0.1,
+        "horizon": 20,
+        "model": {
+            "states": ["x", "y", "heading"],
+            "inputs": ["turn"],
+            "parameters": {"v": 15},
+            "equations": {"x": "v*cos(heading)", "y": "v*sin(heading)", "heading": "turn"},
+        },
+        "constraints": {"inputs": {"turn": [-0.6, 0.6]}},
+        "cost": {"Q": {"x": 1, "y": 1}, "R": 1e-3},
+        "tracking": {"outputs": ["x", "y"]},
+    }
+    controller = Controller(load_problem(aircraft, changes))
+    assert controller.design.end.kind == kind and "no steady state" in controller.design.warnings[0]
+    angles = np.linspace(0, 7, 300)
+    controller.set_path(np.column_stack([50 * np.sin(angles), 50 - 50 * np.cos(angles)]), 15)
+    steps = list(closed_loop(controller, steps=180))
+    assert {step.status for step in steps} == {"optimal"}
+    assert max(abs(np.hypot(step.x[0], step.x[1] - 50) - 50) for step in steps) < 0.2
+    assert steps[-1].x[2] > 5

@@ -109,7 +109,8 @@ def _given_end(problem: Problem, design: Design, ending: Ending) -> Iterator[str
         yield "cost.terminal is not used: a terminal set has its own cost. Remove one of the two."
     if kind == "terminal_set" and (fault := _out_of_reach(problem, design, ending)):
         yield f"{fault} Raise horizon, or set formulation.end to auto."
-    if kind == "rest" and ending.aims_at_rates and design.end.stages == problem.horizon:
+    undone = ending.aims_at_rates and not ending.filters and design.end.stages == problem.horizon
+    if kind == "rest" and undone:
         yield (
             "The target is a speed or an input, and every plan must undo it within the horizon to "
             "end at rest. Set formulation.tail or formulation.end to auto."

@@ -122,6 +122,13 @@ class Ending:
         return targets_are_speeds(self._plant, blocked)
 
     @property
+    def filters(self) -> bool:
+        """Whether only inputs are tracked. Only the first stage is then weighed, so that a command
+        is passed on for as long as the plant could still keep its bounds afterwards."""
+        tracking, nx = self._problem.tracking, self._plant.nx
+        return tracking is not None and all(0 <= i - nx < self._plant.nu for i in tracking.indices)
+
+    @property
     def _direct(self) -> bool:
         """Whether the target need not be a steady value, or the user gave the terminal cost."""
         has_terminal_cost = self._problem.terminal_weight is not None
@@ -243,6 +250,9 @@ class Ending:
         if tail is None:
             chosen = formulation.end in (None, "auto", "paper")
             tail = "auto" if chosen and (self._moving or not as_in_paper(self._problem)) else 0
+        if self.filters:
+            stop = 0 if tail != "auto" or kind == "free" else 1 + self._braking(drifting).stages(1)
+            return 1, max(horizon, stop) if tail == "auto" else horizon + tail
         if isinstance(tail, int):
             return horizon + (0 if direct else tail), horizon + tail
         if not direct:

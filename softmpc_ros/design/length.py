@@ -118,10 +118,11 @@ class Braking:
         reach, horizon = self._reach, self._plant.problem.horizon
         if terminal.equality:
             return False
+        share = 0.98 if terminal.ellipsoid is None else 0.85  # Its box leaves out the tips.
         for entry in np.flatnonzero(~reach.speeds[: self._plant.nx]).tolist():
             for sign in self._reach.signs:
                 furthest = reach.extent(entry, sign, 0)
-                if reach.extent(entry, sign, horizon, terminal) < 0.98 * furthest - 1e-9:
+                if reach.extent(entry, sign, horizon, terminal) < share * furthest - 1e-9:
                     return False
         return not speeds or all(
             self._met(demand, horizon, terminal) >= 0.9 * demand.size

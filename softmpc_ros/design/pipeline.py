@@ -54,7 +54,10 @@ def for_references(problem: Problem, result: Design) -> Design:
         lam, P = result.lam, result.P if result.P is not None else result.W
         if problem.formulation.lam is None and P is not None:
             lam = max(
-                lam, weights.outbidding_lambda(ending.regulator, objective, plant.weight_in(P))
+                lam,
+                weights.outbidding_lambda(
+                    ending.regulator, objective, end.stages, plant.weight_in(P)
+                ),
             )
     if end.kind != "free" and result.end.kind != "free":  # So that any plan can be carried over.
         end = replace(end, stages=max(end.stages, result.end.stages))
@@ -126,7 +129,7 @@ def _design(problem: Problem, progress: Progress) -> Design:
         if end.kind == "terminal_set" or as_in_paper(problem):
             lam = weights.default_lambda(weights.curvature(plant, terminal_cost), penalty)
         else:
-            lam = weights.outbidding_lambda(ending.regulator, objective, penalty)
+            lam = weights.outbidding_lambda(ending.regulator, objective, end.stages, penalty)
 
     P = plant.weight_out(metric.P)
     explicit = kind not in BASELINES and (implicit is None or problem.model.linear)

@@ -50,7 +50,7 @@ def default_lambda(hessian: Matrix, P: Matrix) -> float:
     return STIFFNESS * ratio(hessian, P)
 
 
-def outbidding_lambda(regulator: Regulator, objective: Objective, P: Matrix) -> float:
+def outbidding_lambda(regulator: Regulator, objective: Objective, stages: int, P: Matrix) -> float:
     """A lambda that the target's pull cannot outbid, from any distance."""
     plant, at = regulator.plant, list(objective.indices)
     scale, states = plant.problem.quantity_scale, plant.G[:, : plant.nx]
@@ -64,6 +64,9 @@ def outbidding_lambda(regulator: Regulator, objective: Objective, P: Matrix) -> 
     lqr = (regulator.embedding @ regulator.P @ regulator.embedding.T)[: plant.nx, : plant.nx]
     hessian = slopes.T @ weight @ slopes
     hessian += lqr * max(largest(hessian) / (largest(lqr) or 1.0), 1.0)
+    if (plant.G[at, plant.nx :] != 0).any():
+        # One stage of an input moves a state so little that a small gap would buy a lot of it.
+        hessian += stages**2 * regulator.size * np.eye(plant.nx)
     distance = 1.0 if objective.pull is None else float(np.max(objective.pull / scale[at]))
     lam = default_lambda(max(distance / 4, 1.0) * hessian + plant.size * np.eye(plant.nx), P)
     return min(lam, _STIFFEST * plant.size / largest(P))

@@ -106,3 +106,19 @@ def test_saturating_in_an_ordinary_move_is_no_alarm():
         controller = Controller(load_problem(SLIDER, changes | {"formulation": formulation}))
         _, steps = drive(controller, np.zeros(2), 40)
         assert steps[0].u == [3] and not any(step.clipped for step in steps)
+
+
+@pytest.mark.parametrize("formulation", [{}, {"end": "rest"}, {"lambda": 1e7}], ids=str)
+@pytest.mark.parametrize("horizon", [1, 25])
+def test_a_tracked_input_passes_unchanged_until_a_bound_needs_otherwise(horizon, formulation):
+    changes = {
+        "horizon": horizon,
+        "formulation": formulation | ({"tail": 10} if formulation else {}),
+        "constraints.input_rates": None,
+        "cost": {"Q": 0, "R": 1},
+        "tracking": {"outputs": ["u"], "target": [0.4]},
+    }
+    x, steps = drive(Controller(load_problem(SLIDER, changes)), np.zeros(2), 80)
+    free = [step.u[0] for step in steps if step.outputs[1] < 1.9]
+    assert len(free) > 30 and free == pytest.approx([0.4] * len(free), abs=2e-3)
+    assert max(step.outputs[1] for step in steps) == pytest.approx(2, abs=2e-3)

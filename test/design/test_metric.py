@@ -138,7 +138,7 @@ def test_a_gain_that_was_passed_over_can_be_asked_for():
         equations = {"x0": "x1", "x1": "(1 - x0^2)*x1 - x0 + u0"}
         return nonlinear(equations, states=2, inputs=3, **changes)
 
-    offered = re.search(r"formulation.K: (\[.*\])", design(plant(**PAPER)).warnings[-1])
+    offered = re.search(r"formulation.K: (\[.*\])", " ".join(design(plant(**PAPER)).warnings))
     problem = plant(formulation__K=json.loads(offered[1]))
     result = design(problem)
     assert result.warnings == ()

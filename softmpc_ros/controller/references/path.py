@@ -8,7 +8,7 @@ that stage, so the plant slows for what its limits need, and the path waits for 
 from __future__ import annotations
 
 from dataclasses import replace
-from math import tau
+from math import hypot, tau
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -191,7 +191,7 @@ class Path(Reference):
 
     def _distance(self, place: float, present: Vector) -> float:
         offset = self._ruler.offsets(self._placed(self._line(np.array([place]))), present)
-        return float(np.linalg.norm(offset))
+        return hypot(*offset[0].tolist())
 
     def _find_foot(self, present: Vector) -> float:
         """It never goes back. The further off the plant is, the wider a corner it may have cut."""
@@ -202,7 +202,7 @@ class Path(Reference):
         rows = self._placed(self._line(places))
         offsets = self._ruler.offsets(rows[:-1], present)
         shares, distances = _nearest_on_segments(
-            offsets, np.diff(rows, axis=0) * self._ruler.weights
+            offsets, (rows[1:] - rows[:-1]) * self._ruler.weights
         )
         feet = places[:-1] + shares * (places[1] - places[0])
         # Where the path doubles back, the plant is on the leg that it was sent along.
@@ -222,5 +222,5 @@ def _checked_speed(speed: float) -> float:
 def _nearest_on_segments(starts: Matrix, changes: Matrix) -> tuple[Vector, Vector]:
     """For each segment, the share of it at which it is nearest the origin, and that distance."""
     squares = np.maximum(np.einsum("ij,ij->i", changes, changes), 1e-300)
-    shares = np.clip(-np.einsum("ij,ij->i", starts, changes), 0.0, squares) / squares
+    shares = np.minimum(np.maximum(-np.einsum("ij,ij->i", starts, changes), 0.0), squares) / squares
     return shares, np.linalg.norm(starts + shares[:, None] * changes, axis=1)

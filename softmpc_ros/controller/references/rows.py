@@ -70,4 +70,4 @@ class Polyline:
         at = np.maximum(at, self.knots[0])
         before = self.knots.searchsorted(at, side="right") - 1
         share = (at - self.knots[before]) / self._widths[before]
-        return self.rows[before] + share[:, None] * self._changes[before]
+        return self.rows.take(before, 0) + share[:, None] * self._changes.take(before, 0)

@@ -31,6 +31,7 @@ class Ruler:
             self._moves = self._turns if self._turns.any() else np.ones(len(indices))
             radius = 0.0
         self._turns = radius * self._turns
+        self._squared = np.column_stack([self._moves, self._turns]) ** 2
         self.positions = np.flatnonzero(self._moves)
         self.weights = self._moves + self._turns
         """Rows times these are points of a Euclidean space."""
@@ -38,12 +39,13 @@ class Ruler:
     def steps(self, rows: Matrix) -> Vector:
         """The distance from each row to the next."""
         squares = np.square(rows[1:] - rows[:-1])
-        return np.sqrt(np.maximum(squares @ self._moves**2, squares @ self._turns**2))
+        return np.sqrt(squares.dot(self._squared).max(axis=1))
 
     def offsets(self, rows: Matrix, present: Vector) -> Matrix:
         """From `present`, or from its rows, to each row in that space. Turns take the short way."""
         offsets, angles = rows - present, self._rotations.angles
-        offsets[:, angles] = (offsets[:, angles] + pi) % tau - pi
+        if angles:
+            offsets[:, angles] = (offsets[:, angles] + pi) % tau - pi
         for group in self._rotations.quaternions:
             part, own = rows[:, group], present[..., group]
             offsets[:, group] = np.copysign(1.0, np.sum(part * own, axis=1))[:, None] * part - own

@@ -22,7 +22,7 @@ from softmpc_ros.design import design
 from softmpc_ros.errors import SoftMpcError, StateError
 from softmpc_ros.problem import Problem, load_problem
 from softmpc_ros.problem.arrays import Vector
-from softmpc_ros.step import Move, Status, Step
+from softmpc_ros.step import Move, Plan, Status, Step
 
 _FAR = 1e8
 """A state more than this many scales away is solved for at this distance, in its direction."""
@@ -77,40 +77,13 @@ class Controller:
         is not finite or has the wrong length raises `StateError` and changes nothing.
         """
         began, planning = perf_counter(), self._planning
-        state, length = self._checked(x)
-        if offset is not None:
-            offset, _ = checked_vector(offset, "offset", self.problem.model.states)
         stop = began + self._time_to_solve
         with np.errstate(all="ignore"):
-            if self._angles is not None:
-                state = self._angles.state(state, *planning.expected())
-            solved_for = state if length < self._near else self._pull_in(state)
-            if self._offset_free:
-                self.offset = self._estimated(state) if offset is None else offset
+            state, solved_for = self._measured(x, offset)
             planning.shift(solved_for, self._applied, self.offset, self._forecasts)
             plan = planning.improve(None if self._in_step else self._applied, solve, stop)
-            wanted, steered = planning.feedback(plan, self._applied, stop)
-            limited = self._actuation.limit(wanted, self._applied)
-            if steered is not None:
-                steered = self._actuation.limit(steered, self._applied)
-            self._applied = limited if steered is None else steered
-
-            if solved_for is not state:
-                planning.reprice(plan, state)
-            if self._stalls.due():
-                present = self._target.present(state, self._applied, planning.signals)
-                self._stalls.look(present, self._target.aim)
-            formulation = planning.scheme.formulation
-            slack = dist(state.tolist(), plan.z[formulation.x_bar_at].tolist())
-        if plan.status is Status.INFEASIBLE:
-            slack, plan.cost = nan, inf
-        exact, measured = solved_for is state, plan.z[formulation.measured_at]
-        move = Move(plan, wanted, self._applied, exact, limited, planning.signals, measured)
-        step = Step(formulation, move, self._last, state, slack)
-        step.stalled, step.steered = self._stalls.stalled, steered is not None
-        if self.problem.tracking is not None:
-            step.reference = self._target.wanted.copy()
-        self._last, self._in_step = move, True
+            move = self._actuated(plan, *planning.feedback(plan, self._applied, stop))
+            step = self._reported(move, state, solved_for)
         step.solve_time = perf_counter() - began
         return step
 
@@ -218,15 +191,47 @@ class Controller:
     def close(self) -> None:
         self._planning.close()
 
-    def _checked(self, x: ArrayLike) -> tuple[Vector, float]:
+    def _measured(self, x: ArrayLike, offset: ArrayLike | None) -> tuple[Vector, Vector]:
+        """The checked state, spelt as near the plan as it can be, and the state to solve for."""
+        names, angles = self.problem.model.states, self._angles
         try:
-            state, length = checked_vector(x, "state", self.problem.model.states)
-            if self._angles is not None:
-                self._angles.check(state)
+            state, length = checked_vector(x, "state", names)
+            if angles is not None:
+                angles.check(state)
         except StateError:
             self.refused += 1
             raise
-        return state, length
+        given = None if offset is None else checked_vector(offset, "offset", names)[0]
+        if angles is not None:
+            state = angles.state(state, *self._planning.expected())
+        if self._offset_free:
+            self.offset = self._estimated(state) if given is None else given
+        return state, state if length < self._near else self._pull_in(state)
+
+    def _actuated(self, plan: Plan, wanted: Vector, steered: Vector | None) -> Move:
+        limit, planning = self._actuation.limit, self._planning
+        limited = limit(wanted, self._applied)
+        self._applied = limited if steered is None else limit(steered, self._applied)
+        state = plan.z[planning.scheme.formulation.measured_at]
+        return Move(plan, wanted, self._applied, True, limited, planning.signals, state)
+
+    def _reported(self, move: Move, state: Vector, solved_for: Vector) -> Step:
+        plan, formulation = move.plan, self._planning.scheme.formulation
+        if solved_for is not state:
+            self._planning.reprice(plan, state)
+            move.bound_applies = False
+        slack = dist(state.tolist(), plan.z[formulation.x_bar_at].tolist())
+        if plan.status is Status.INFEASIBLE:
+            slack, plan.cost = nan, inf
+        if self._stalls.due():
+            present = self._target.present(state, move.applied, move.signals)
+            self._stalls.look(present, self._target.aim)
+        step = Step(formulation, move, self._last, state, slack)
+        step.stalled, step.steered = self._stalls.stalled, move.applied is not move.limited
+        if self.problem.tracking is not None:
+            step.reference = self._target.wanted.copy()
+        self._last, self._in_step = move, True
+        return step
 
     def _follow(self, reference: Reference) -> None:
         self._planning.expect_references()

@@ -26,6 +26,8 @@ class Planning:
         self.signals = problem.model.signal_values
         """As the last step took them."""
         self._feasible = True
+        self._shifted = False
+        """Whether the last step kept its candidate."""
         self._guess: Vector | None = None
         self._retreat: tuple[Scheme, Vector, bool] | None = None
         """What to go on with if a change of scheme finds no plan."""

@@ -1,7 +1,8 @@
 """Looks for a better plan elsewhere, when a plan rests or is blocked short of its target.
 
 Rest is a stationary point for a wheeled robot beside its goal, and so is the spot in front of an
-obstacle, even one that pushes the robot back. No local solver leaves one by itself.
+obstacle, even one that pushes the robot back. A plan that should end at speed may end at a stop, as
+a car's does while it points off its lane. No local solver leaves any of these by itself.
 """
 
 from __future__ import annotations
@@ -51,6 +52,7 @@ class Restarts:
         """Not in the paper's formulation, which keeps its optimum."""
         design = formulation.design
         nonconvex = design.end.wheeled or formulation.dynamics.has_curved_outputs
+        nonconvex |= bool(design.end.drifting.any()) and not formulation.problem.model.linear
         return nonconvex and bool(design.objective.indices) and not design.as_in_paper
 
     def reset(self) -> None:
@@ -70,7 +72,8 @@ class Restarts:
         rests = self._size(rows[-1] - before) <= 0.02 * min(missed, 0.5)
         short = missed > _SHORT * self._size(error + rows[-1] - rows[0])
         blocked = short and (self._obstacles @ z >= self._edges).any()
-        if not (rests or blocked):
+        stops = self._stops(z)
+        if not (rests or blocked or stops):
             self._stuck = max(self._stuck - 1, 0)
             self._due = min(self._due, 4 * self._stuck // 3)
             return
@@ -81,6 +84,8 @@ class Restarts:
         self._attempts += 1
         if blocked and len(self._positions) > 1 and not (rests and self._attempts % 3 == 0):
             guess = self._swerved(plan, rows, stop)
+        elif stops and self._attempts % 3:
+            guess = course.write(f, self._under_way(course.read(f, z, f.stages), z), z)
         else:
             guess = course.write(f, self._moved(course.read(f, z, f.stages), min(missed, 1.0)), z)
         if np.isfinite(guess).all():
@@ -91,6 +96,24 @@ class Restarts:
 
     def _size(self, change: Vector) -> float:
         return float(np.abs(change / self._scale).max())
+
+    def _stops(self, z: Vector) -> bool:
+        """Whether a plan that may end in motion ends at rest."""
+        f = self._formulation
+        if f.steady is None or f.design.end.kind != "motion":
+            return False
+        return bool((np.abs(f.steady.change.value(z)) < 1e-6 * f.problem.state_scale).all())
+
+    def _under_way(self, plan: course.Course, z: Vector) -> course.Course:
+        """The plan, bent towards the design's steady motion at the present target."""
+        f = self._formulation
+        design, model = f.design, f.problem.model
+        wanted = model.quantity_values(design.x_rest, design.u_rest)
+        wanted[self._indices] = z[f.targets_at[-1]]
+        end = np.clip(wanted[: model.nx], design.state_set.lower, design.state_set.upper)
+        bend = np.where(design.drifting, 0.0, end - plan.states[-1])
+        states = plan.states + np.linspace(0.0, 1.0, len(plan.states))[:, None] * bend
+        return replace(plan, states=states, steady=(states[-1], design.u_rest))
 
     def _swerved(self, plan: Plan, rows: Matrix, stop: float) -> Vector:
         """The plan for targets that lie to one side of the true ones, each side in turn."""

@@ -228,6 +228,8 @@ class Ending:
             drifting = drifting | self._structure.unseen()
         weighed = np.diag(self._stage)[: plant.nx] > 0
         direct = self._direct or kind == "free" or bool((drifting & weighed).any())
+        # A nonlinear plant's steady motions may have branches, and the plant must not wait on one.
+        direct |= bool(drifting.any()) and not problem.model.linear
         weighted, stages = self._stages(kind, drifting, direct)
         end = End(kind, stages, reason, drifting, wheeled=self.wheeled)
         if kind == "free":

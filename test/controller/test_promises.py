@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from softmpc_ros import Controller
+from softmpc_ros import Controller, load_problem
 from support.plants import random_plant
 from support.robots import KINDS, random_robot, worst_violation
 
@@ -122,3 +122,26 @@ def test_the_check_of_shifted_plans_fails_for_a_free_end():
     problem = random_robot("slider", 0, formulation__end="free", constraints__states={"p": [-5, 5]})
     with pytest.raises(AssertionError):
         check_shifted_plans(Controller(problem), np.random.default_rng(1), retarget=True)
+
+
+@pytest.mark.parametrize("heading", [0, -0.05, 0.6])
+@pytest.mark.parametrize("file_speed", [0, 15])
+def test_a_car_sets_off_from_rest_into_its_lane(heading, file_speed):
+    equations = {"s": "v*cos(h)", "n": "v*sin(h)", "h": "v*tan(steer)/2.7", "v": "a"}
+    lane = {
+        "sample_time": 0.1,
+        "horizon": 11,
+        "model": {"states": list(equations), "inputs": ["a", "steer"], "equations": equations},
+        "constraints": {
+            "states": {"n": [-2, 2], "v": [0, 30]},
+            "inputs": {"a": [-5, 2], "steer": [-0.4, 0.4]},
+        },
+        "cost": {"Q": [0, 0.4, 0.7, 1], "R": [0.3, 30]},
+        "tracking": {"outputs": ["n", "v"], "target": [0, file_speed]},
+    }
+    controller = Controller(load_problem(lane))
+    controller.set_target([-0.5, 15])
+    states, steps = drive(controller, [0, 0.2, heading, 0], 130)
+    assert states[-1, 1:] == pytest.approx([-0.5, 0, 15], abs=0.02)
+    assert worst_violation(controller.problem, states) < 1e-3
+    assert {step.status for step in steps} == {"optimal"}

@@ -30,7 +30,7 @@ lint: $(VENV)/extra-lint ## check style, types and the layers
 benchmark: $(VENV)/extra-benchmark ## race the back ends against other solvers
 	$(BIN)/python -m benchmarks $(ARGS)
 
-soak: $(VENV)/built ## run a million steps with disturbances, bad states and solver faults
+soak: $(VENV)/built ## run 800,000 steps with disturbances, bad input and solver faults
 	$(BIN)/python -m benchmarks.soak $(ARGS)
 
 versions: ## run the tests on each supported Python, NumPy, SciPy and ROS

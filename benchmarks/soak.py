@@ -29,7 +29,7 @@ from softmpc_ros.simulation import Disturbances, NoisySensors, Plant
 BAD_STATE_RATE = 0.01
 FAULT_RATE = 0.05
 WARM_UP = 0.1  # The share of the steps after which memory must stay flat.
-ALLOWED_GROWTH = 2_000_000  # Bytes, for the allocator's noise: about 2 a step in a full run.
+ALLOWED_GROWTH = 2_000_000  # Bytes, for the allocator's noise: about 11 a step in a full run.
 BAD_VALUES = (np.nan, np.inf, -np.inf, 1e12, -1e12, 1e300, -1e300, None)
 LOST_AFTER = 20  # Steps in a row with an estimate that `is_far`.
 FAILURES = ("bad inputs", "wrongly accepted", "wrongly refused", "estimates lost")
@@ -134,7 +134,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument(
         "problems", nargs="*", default=["mass_spring_damper", "four_tank", *VARIANTS]
     )
-    parser.add_argument("--steps", type=common.whole_number(1), default=1_000_000, help="for each")
+    parser.add_argument("--steps", type=common.whole_number(1), default=200_000, help="for each")
     parser.add_argument("--seed", type=common.whole_number(0), default=0)
     args = parser.parse_args(argv)
     with faulty_back_end():

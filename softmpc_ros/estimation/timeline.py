@@ -41,7 +41,6 @@ class Timeline:
 
     def __init__(self, problem: Problem) -> None:
         self._filter = Filter(problem)
-        self.warnings = self._filter.warnings
         self.sample = max(1, round(problem.sample_time * 1e9))
         self._last: Belief | None = None
         self._events = [_Event(problem.u_op, problem.model.signal_values)]

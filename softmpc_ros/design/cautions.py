@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from softmpc_ros.design.ending import BASELINES, Ending, expects_references
-from softmpc_ros.design.objective import has_bounds
+from softmpc_ros.design.attraction import has_bounds
 from softmpc_ros.design.result import Cap, Design
 from softmpc_ros.design.scaled import Scaled
 from softmpc_ros.design.steady import steady_state
 from softmpc_ros.design.structure import limited
+from softmpc_ros.design.traits import BASELINES, Traits, expects_references
 from softmpc_ros.problem import Problem
 
 MISSED = 2e-2
@@ -21,21 +21,21 @@ _COARSE = 0.05
 """One step of the model may be wrong by this share of a deviation from rest."""
 
 
-def cautions(plant: Scaled, design: Design, ending: Ending) -> Iterator[str]:
+def cautions(plant: Scaled, design: Design, traits: Traits) -> Iterator[str]:
     problem = plant.problem
-    if ending.restless and not expects_references(problem):
+    if traits.restless and not expects_references(problem):
         yield (
             "The plant has no steady state, so it will pass or circle a target and not stay there. "
             "Give it tracking.trajectory or tracking.path, or bounds that let it stop."
         )
-    elif not ending.aims_at_rates and not ending.restless:
+    elif not traits.aims_at_rates and not traits.restless:
         yield from _missed_target(plant, design)
     yield from (capped(problem, cap) for cap in design.end.caps if cap.matters)
     yield from _coarse_integration(plant)
     if problem.formulation.type not in BASELINES and problem.formulation.end is not None:
-        yield from _given_end(problem, design, ending)
+        yield from _given_end(problem, design, traits)
     if problem.formulation.type not in BASELINES and design.as_in_paper:
-        yield from _trade_off(plant, design, ending)
+        yield from _trade_off(plant, design, traits)
     if design.radius > 0 and limited(problem.output_set).any():
         yield (
             "The tube tightens the bounds of states and inputs, and not constraints.outputs. "
@@ -103,33 +103,33 @@ def _coarse_integration(plant: Scaled) -> Iterator[str]:
         )
 
 
-def _given_end(problem: Problem, design: Design, ending: Ending) -> Iterator[str]:
+def _given_end(problem: Problem, design: Design, traits: Traits) -> Iterator[str]:
     kind = problem.formulation.end
     if kind == "terminal_set" and problem.terminal_weight is not None:
         yield "cost.terminal is not used: a terminal set has its own cost. Remove one of the two."
-    if kind == "terminal_set" and (fault := _out_of_reach(problem, design, ending)):
+    if kind == "terminal_set" and (fault := _out_of_reach(problem, design, traits)):
         yield f"{fault} Raise horizon, or set formulation.end to auto."
-    undone = ending.aims_at_rates and not ending.filters and design.end.stages == problem.horizon
+    undone = traits.aims_at_rates and not traits.filters and design.end.stages == problem.horizon
     if kind == "rest" and undone:
         yield (
             "The target is a speed or an input, and every plan must undo it within the horizon to "
             "end at rest. Set formulation.tail or formulation.end to auto."
         )
-    if kind == "rest" and (slow := ending.slow_states):
+    if kind == "rest" and (slow := traits.slow_states):
         yield f"{_too_slow(slow)} Set formulation.end to auto or free."
 
 
-def _trade_off(plant: Scaled, design: Design, ending: Ending) -> Iterator[str]:
+def _trade_off(plant: Scaled, design: Design, traits: Traits) -> Iterator[str]:
     """What the paper's formulation does with this lambda, though nothing disturbs the plant."""
     problem = plant.problem
     remedy = "Remove formulation.lambda, or set formulation.end to auto."
     if design.end.kind == "terminal_set":
-        if fault := _out_of_reach(problem, design, ending):
+        if fault := _out_of_reach(problem, design, traits):
             yield f"{fault} {remedy}"
         return
-    if slow := ending.slow_states:
+    if slow := traits.slow_states:
         yield f"{_too_slow(slow)} {remedy}"
-    elif ending.wheeled:
+    elif traits.wheeled:
         yield f"A plan of this wheeled plant may rest short of its target, or outside. {remedy}"
     elif has_bounds(problem) and design.plant_class != "stable":
         yield (
@@ -138,9 +138,9 @@ def _trade_off(plant: Scaled, design: Design, ending: Ending) -> Iterator[str]:
         )
 
 
-def _out_of_reach(problem: Problem, design: Design, ending: Ending) -> str:
+def _out_of_reach(problem: Problem, design: Design, traits: Traits) -> str:
     assert design.terminal is not None
-    if not has_bounds(problem) or ending.braking.reaches(design.terminal, speeds=False):
+    if not has_bounds(problem) or traits.braking.reaches(design.terminal, speeds=False):
         return ""
     return (
         "From some states that rest inside the bounds, the horizon does not reach the terminal "

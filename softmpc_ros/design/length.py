@@ -6,6 +6,7 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -131,28 +132,35 @@ class Braking:
         )
 
 
+class Settling(NamedTuple):
+    stages: int
+    factor: float
+    """Of the pull that goes with them."""
+    loss: float
+    """At most 1 if the loop is close enough to the LQR's, and 2 at twice that margin."""
+
+
 def settling(
-    regulator: Regulator, pulls: list[Matrix], lengths: tuple[int, int]
-) -> tuple[int, int, float]:
+    regulator: Regulator, pulls: dict[float, Matrix], lengths: tuple[int, int]
+) -> Settling:
     """The shortest plan to rest whose loop costs about what the LQR's does, within `lengths`.
 
-    `pulls` are costs on its steady state, in order of preference. Returns the length, the index of
-    the pull, and the loss: at most 1 if the loop is close enough, and 2 at twice that margin.
+    `pulls` are costs on its steady state, by their factors and in order of preference.
     """
     plans = list(islice(regulator.to_rest(), max(lengths)))
     pushes = np.eye(len(regulator.A))[:, : -regulator.plant.nu]
     # A plant may well start with its levels out of balance, but it seldom starts at speed.
     levels = np.linalg.norm(regulator.steady.T @ pushes, axis=0) > 1e-6
     trials = (regulator.steady, 0.08), (pushes[:, levels], 0.12), (pushes, 0.4)
-    best = lengths[0], 0, np.inf
+    best = Settling(lengths[0], next(iter(pulls)), np.inf)
     for length in _lengths(*lengths):
-        for index, pull in enumerate(pulls):
+        for factor, pull in pulls.items():
             K = regulator.tracking_gain(*plans[length - 1], pull)
             loss = max((regulator.loss(K, moves) - 1) / margin for moves, margin in trials)
             if loss <= 1:
-                return length, index, loss
-            if loss < 0.9 * best[2]:
-                best = length, index, loss
+                return Settling(length, factor, loss)
+            if loss < 0.9 * best.loss:
+                best = Settling(length, factor, loss)
     return best
 
 

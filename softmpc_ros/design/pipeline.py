@@ -14,7 +14,7 @@ from softmpc_ros.design.cautions import cautions
 from softmpc_ros.design.classify import classify
 from softmpc_ros.design.controllability import targets_are_speeds
 from softmpc_ros.design.detectability import check_sensors
-from softmpc_ros.design.ending import BASELINES, Ending, as_in_paper, no_terminal_set
+from softmpc_ros.design.ending import design_end
 from softmpc_ros.design.feedback import Feedback
 from softmpc_ros.design.implicit import design_implicit
 from softmpc_ros.design.metric import Metric, covers_bound, design_metric, local_metric
@@ -24,6 +24,7 @@ from softmpc_ros.design.steady import steady_state
 from softmpc_ros.design.steering import design_following, design_steering
 from softmpc_ros.design.structure import Structure
 from softmpc_ros.design.terminal import TerminalDesign
+from softmpc_ros.design.traits import BASELINES, Traits, as_in_paper, no_terminal_set
 from softmpc_ros.design.tube import Tube, design_tube, narrowest
 from softmpc_ros.errors import DesignError
 from softmpc_ros.problem import Problem
@@ -49,14 +50,14 @@ def for_references(problem: Problem, result: Design) -> Design:
     """The design `result`, with the end and the cost for following a trajectory or a path."""
     with _guarded():
         plant = Scaled(problem, result.x_rest, result.u_rest)
-        ending = Ending(plant, result.drifting, moving=True)
-        end, objective = ending.design(None)
+        traits = Traits(plant, result.drifting, moving=True)
+        end, objective = design_end(traits, None)
         lam, P = result.lam, result.P if result.P is not None else result.W
         if problem.formulation.lam is None and P is not None:
             lam = max(
                 lam,
                 weights.outbidding_lambda(
-                    ending.regulator, objective, end.stages, plant.weight_in(P)
+                    traits.regulator, objective, end.stages, plant.weight_in(P)
                 ),
             )
     if end.kind != "free" and result.end.kind != "free":  # So that any plan can be carried over.
@@ -119,8 +120,8 @@ def _design(problem: Problem, progress: Progress) -> Design:
             terminal_cost = plant.weight_in(terminal.cost[: plant.nx, : plant.nx])
 
     progress("end of the plan", 0.9)
-    ending = Ending(plant, drifting, moving=False)
-    end, objective = ending.design(terminal)
+    traits = Traits(plant, drifting, moving=False)
+    end, objective = design_end(traits, terminal)
     if end.kind == "terminal_set":
         warnings += stage.warnings
     lam = problem.formulation.lam
@@ -129,7 +130,7 @@ def _design(problem: Problem, progress: Progress) -> Design:
         if end.kind == "terminal_set" or as_in_paper(problem):
             lam = weights.default_lambda(weights.curvature(plant, terminal_cost), penalty)
         else:
-            lam = weights.outbidding_lambda(ending.regulator, objective, end.stages, penalty)
+            lam = weights.outbidding_lambda(traits.regulator, objective, end.stages, penalty)
 
     P = plant.weight_out(metric.P)
     explicit = kind not in BASELINES and (implicit is None or problem.model.linear)
@@ -157,10 +158,10 @@ def _design(problem: Problem, progress: Progress) -> Design:
         drifting=drifting,
         as_in_paper=as_in_paper(problem),
         evidence=metric.evidence,
-        following=design_following(plant, metric, ending.regulator),
-        steering=design_steering(plant, metric, ending.regulator, end.stages),
+        following=design_following(plant, metric, traits.regulator),
+        steering=design_steering(plant, metric, traits.regulator, end.stages),
     )
-    warnings += cautions(plant, result, ending)
+    warnings += cautions(plant, result, traits)
     progress("end of the plan", 1.0)
     return replace(result, warnings=(*warnings, *sensed))
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import schur
 
+from softmpc_ros.design.attraction import has_bounds
 from softmpc_ros.design.linalg import largest
 from softmpc_ros.design.metric import Metric, steers
-from softmpc_ros.design.objective import has_bounds
 from softmpc_ros.design.regulator import Regulator
 from softmpc_ros.design.result import Following, Steering
 from softmpc_ros.design.scaled import Scaled

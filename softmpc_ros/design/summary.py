@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from softmpc_ros.design.attraction import has_bounds
 from softmpc_ros.design.cautions import capped
-from softmpc_ros.design.ending import BASELINES
 from softmpc_ros.design.guarantees import Finding
-from softmpc_ros.design.objective import has_bounds
 from softmpc_ros.design.result import Design, End
+from softmpc_ros.design.traits import BASELINES
 from softmpc_ros.problem import Problem
 
 _PLACES = {
@@ -78,6 +78,9 @@ def _claims(
         yield False, "Past its horizon that plan is an LQR's, which heeds no bound but the inputs'."
     if design.end.kind == "motion":
         yield False, "That plan does not stop: it keeps its speed."
+    for cap in design.end.caps:
+        if not cap.matters:  # The others are warnings.
+            yield False, capped(problem, cap)
     stability = theorems[1]
     if stability.verdict == "not met":
         yield False, f"Stability is not proved: {_why_not(problem, design)}. Simulate the loop."

@@ -11,6 +11,10 @@ from softmpc_ros.problem.model import Model
 from softmpc_ros.problem.operating_point import admissible_point
 from softmpc_ros.problem.polytope import Polytope
 
+Sets = tuple[Polytope, Polytope, Polytope]
+Point = tuple[Vector, Vector]
+Weights = tuple[Matrix, Matrix]
+
 _ROOM = 100.0
 _NEVER_REACHED = 10.5
 """Bounds further away than this many horizons of travel say nothing about a state's size."""
@@ -63,11 +67,7 @@ def _capped(scale: Vector, diagonal: Vector, gain: Matrix) -> Vector:
 
 
 def typical_scales(
-    model: Model,
-    sets: tuple[Polytope, Polytope, Polytope],
-    centre: tuple[Vector, Vector],
-    weights: tuple[Matrix, Matrix],
-    horizon: int,
+    model: Model, sets: Sets, centre: Point, weights: Weights, horizon: int
 ) -> tuple[Vector, Vector]:
     """Scales of the states and inputs, given the sets of states, inputs and actuators.
 
@@ -91,11 +91,7 @@ def typical_scales(
 
 
 def conditioned_scales(
-    model: Model,
-    sets: tuple[Polytope, Polytope, Polytope],
-    centre: tuple[Vector, Vector],
-    weights: tuple[Matrix, Matrix],
-    horizon: int,
+    model: Model, sets: Sets, centre: Point, weights: Weights, horizon: int
 ) -> tuple[Vector, Vector]:
     """`typical_scales` at a point inside the bounds, held to what the model can do.
 

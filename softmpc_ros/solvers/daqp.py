@@ -44,6 +44,15 @@ def describe(flag: int) -> str:
     return _FAILURES.get(flag, f"exit flag {flag}")
 
 
+def equilibration(H: Matrix, rows: int) -> tuple[Vector, Vector]:
+    """Factors for the variables, and for the bounds of those and of `rows` other constraints.
+
+    Without them, DAQP takes a Hessian whose weights lie far apart for singular, and crawls.
+    """
+    root = np.sqrt(np.maximum(H.diagonal(), 1e-2))
+    return root, np.append(root, np.ones(rows))
+
+
 def workspace(
     data: tuple[Matrix, Vector, Matrix, Vector, Vector], equal: NDArray[np.bool_], settings: Any
 ) -> tuple[daqp.Model, int]:
@@ -65,18 +74,20 @@ class Daqp(Backend):
         defaults = {**daqp.Model().settings, "primal_tol": 1e-10}
         self._settings = merge_options("daqp", defaults, settings.options)
         self._qp, self.interruptible = CondensedQp(program), is_small(program)
+        self._root, self._stretch = equilibration(self._qp.H, len(self._qp.A))
         self._model: daqp.Model | None = None
         self._limited = False
         self.solve(program.origin, inf)
 
     def solve(self, start: Vector, stop: float) -> Answer:
-        qp = self._qp
-        gradient = qp.load(start)
+        qp, root, stretch = self._qp, self._root, self._stretch
+        gradient = qp.load(start) / root
         if self._model is None:
-            data = qp.H, gradient, qp.A, qp.upper, qp.lower
+            H = qp.H / root / root[:, None]
+            data = self._data = H, gradient, qp.A / root, qp.upper * stretch, qp.lower * stretch
             self._model, flag = workspace(data, qp.equal, self._settings)
         elif qp.bounds_move:
-            flag = self._model.update(None, gradient, None, qp.upper, qp.lower)
+            flag = self._model.update(None, gradient, None, qp.upper * stretch, qp.lower * stretch)
         else:
             flag = self._model.update(None, gradient)
         if flag < 0:
@@ -94,7 +105,9 @@ class Daqp(Backend):
             model.settings = {"time_limit": limit}
         c, _, flag, info = model.solve()
         if flag > 0:
-            return Answer(self._qp.expand(c), Outcome.SOLVED, "solved", info["iterations"])
+            return Answer(
+                self._qp.expand(c / self._root), Outcome.SOLVED, "solved", info["iterations"]
+            )
         outcome = Outcome.LATE if flag == _TIME_LIMIT else Outcome.FAILED
         return Answer(None, outcome, describe(flag), info["iterations"])
 

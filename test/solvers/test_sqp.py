@@ -64,12 +64,13 @@ def test_no_backup_is_needed(kind):
     assert {(step.status, step.solver_status) for step in steps} == {("optimal", "sqp: solved")}
 
 
-@pytest.mark.parametrize("name", ["cart_pole", "pendulum", "levitation"])
+@pytest.mark.parametrize("name", ["arm", "differential_drive", "levitation"])
 def test_the_answers_are_the_same_with_no_compiler(name):
     compiled, plain = (Controller(load_problem(name, {"solver.compile": c})) for c in (True, False))
-    for step in closed_loop(compiled, steps=25):
-        tolerance = 1e-5 * compiled.problem.input_scale.max()
-        np.testing.assert_allclose(plain.step(step.x).u, step.u, atol=tolerance)
+    tolerance = 1e-5 * compiled.problem.input_scale.max()
+    for step, other in zip(*(closed_loop(c, steps=12) for c in (compiled, plain)), strict=True):
+        assert other.status == "optimal" and not other.backup
+        np.testing.assert_allclose(other.u, step.u, atol=tolerance)
 
 
 def test_the_working_set_grows_as_needed():

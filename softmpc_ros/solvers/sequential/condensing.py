@@ -19,7 +19,7 @@ from softmpc_ros.formulations.evaluation import Kernel
 from softmpc_ros.formulations.program import Program, product
 from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.solvers.base import is_small
-from softmpc_ros.solvers.daqp import describe, workspace
+from softmpc_ros.solvers.daqp import describe, equilibration, workspace
 from softmpc_ros.solvers.layout import Condensed
 from softmpc_ros.solvers.sequential.curvature import Ball, Blocks, propagation
 from softmpc_ros.solvers.sequential.iteration import Subproblem, SubproblemError
@@ -72,9 +72,8 @@ class CondensedSubproblem(Subproblem):
 
     def __init__(self, program: Program) -> None:
         self.layout = layout = Condensed(program)
-        self._qp = condenser = Condenser(layout)
+        self._qp = Condenser(layout)
         self._equal = np.append(layout.equal, np.zeros(len(layout.program.balls), dtype=bool))
-        self._data = condenser.H, condenser.gradient, condenser.A, condenser.upper, condenser.lower
         self._settings = {"primal_tol": 1e-9, "iter_limit": 200 + 10 * len(self._equal)}
         self._model: daqp.Model | None = None
 
@@ -85,17 +84,21 @@ class CondensedSubproblem(Subproblem):
             raise SubproblemError("the model is not defined along the plan")
         if blocks or balls:
             self._add(z, blocks, balls)
+        qp = self._qp
+        root, stretch = equilibration(qp.H, len(qp.A))
+        H, gradient = qp.H / root / root[:, None], qp.gradient / root
+        data = self._data = H, gradient, qp.A / root, qp.upper * stretch, qp.lower * stretch
         if self._model is None:
-            self._model, flag = workspace(self._data, self._equal, self._settings)
+            self._model, flag = workspace(data, self._equal, self._settings)
         else:
-            flag = self._model.update(*self._data)
+            flag = self._model.update(*data)
         if flag >= 0:
             c, _, flag, info = self._model.solve()
         if flag < 0:
             self.reset()
             raise SubproblemError(f"a subproblem failed: {describe(flag)}")
-        self._qp.multipliers[:], self._solution = info["lam"], c
-        return self._qp.expand(c)
+        qp.multipliers[:], self._solution = info["lam"] * stretch, c / root
+        return qp.expand(self._solution)
 
     def newton(self, z: Vector, blocks: Blocks, radius: float) -> tuple[Vector, float] | None:
         qp, c = self._qp, self._solution

@@ -21,6 +21,9 @@ OPTIONS = {"tolerance": 2e-6, "max_iterations": 100}
 _FULL_STEPS = 4
 """Full Gauss-Newton steps taken on trust. From a shifted plan they nearly always suffice."""
 
+_PATIENCE = 10
+"""From this iteration on, a feasible plan counts as solved if no step promises a lower cost."""
+
 _ROUNDING = 1 + 1e-12
 
 
@@ -141,6 +144,11 @@ class Iteration:
         cost, violation = self.evaluator.merit(z)
         # The linearised violation is zero at `new`, so at this price the step leads downhill.
         promised = self.evaluator.cost(new) - cost
+        stalled = (
+            self._count >= _PATIENCE and abs(promised) < self._program.cost_tolerance(cost) / 10
+        )
+        if stalled and settled and self.evaluator.measure(z)[1] <= FEASIBILITY_TOLERANCE / 2:
+            return True
         if violation > 1e-9:
             self._price = max(self._price, 2 * promised / violation)
         merit, promised = self._merit(z), min(promised - self._price * violation, 0.0)

@@ -146,7 +146,7 @@ def test_a_gain_that_was_passed_over_can_be_asked_for():
 
 
 def test_a_cart_pole_does_not_cling_to_the_bound_that_it_crossed():
-    problem = load_problem("cart_pole", {"solver.compile": False})
+    problem = load_problem("cart_pole")
     x = final_state(
         problem, [1.5 * problem.state_set.upper[0], 0, 0, 0], round(6 / problem.sample_time)
     )

@@ -55,6 +55,7 @@ static inline double row_times(const Sparse *m, int i, const double *v)
     const int *column = m->column, end = m->start[i + 1];
     double even = 0, odd = 0;
     int k = m->start[i];
-    for (; k + 1 < end; k += 2) even += m->value[k] * v[column[k]], odd += m->value[k + 1] * v[column[k + 1]];
+    for (; k + 1 < end; k += 2)
+        even += m->value[k] * v[column[k]], odd += m->value[k + 1] * v[column[k + 1]];
     return k < end ? even + odd + m->value[k] * v[column[k]] : even + odd;
 }

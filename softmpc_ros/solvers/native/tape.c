@@ -29,13 +29,15 @@ static void sines(double *result, const double *x, double phase, int lanes)
      * multiples are exact. */
     const double WHOLE = 0x1.8p52, PI[] = {0x1.921fb54p1, 0x1.10b461p-29, 0x1.a62633145c06ep-57};
     for (int l = 0; l < lanes; l += 4) {
-        const Four angle = FOUR(x + l), turns = angle * M_1_PI + phase + WHOLE - WHOLE, k = turns - phase;
+        const Four angle = FOUR(x + l), turns = angle * M_1_PI + phase + WHOLE - WHOLE,
+                   k = turns - phase;
         const Four odd = turns - 2 * (0.5 * turns + WHOLE - WHOLE);
         const Four rest = angle - k * PI[0] - k * PI[1] - k * PI[2], square = rest * rest;
         Four series = {0}; /* Taylor's, which is exact to rounding within pi / 2 */
         double coefficient = 1 / 51090942171709440000.0; /* of 21! */
 #pragma GCC unroll 10
-        for (int n = 21; n > 1; coefficient *= -n * (n - 1), n -= 2) series = (series + coefficient) * square;
+        for (int n = 21; n > 1; coefficient *= -n * (n - 1), n -= 2)
+            series = (series + coefficient) * square;
         FOUR(result + l) = (1 - 2 * odd * odd) * (rest + rest * series);
         for (int j = 0; j < 4; j++)
             if (!(fabs(angle[j]) < 1e6)) result[l + j] = phase ? cos(angle[j]) : sin(angle[j]);

@@ -1,5 +1,6 @@
 /* The cost and the feasibility of a plan, from the program as the formulation stated it. This uses
- * none of a solver's code or data. `Evaluator` in formulations/evaluation.py is the same in Python. */
+ * none of a solver's code or data. `Evaluator` in formulations/evaluation.py is the same in Python.
+ */
 #include "native.h"
 
 /* Infinite if it overflows or z holds NaN. */

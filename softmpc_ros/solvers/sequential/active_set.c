@@ -5,11 +5,18 @@
  * the working set stay out of it, so redundant equalities do no harm. */
 #include "sqp.h"
 
-/* A row depends on the others if this share of its length is left: of a guess, of a violated row. */
+/* A row depends on the others if this share of its length is left: of a guess, of a violated row.
+ */
 static const double GUESS_DEPENDS = 1e-7, DEPENDS = 1e-12;
 
-static inline double *basis_row(const ActiveSet *a, int i) { return a->basis + (ptrdiff_t)i * a->stride; }
-static inline double *triangle_row(const ActiveSet *a, int i) { return a->triangle + i * padded(a->capacity + 1); }
+static inline double *basis_row(const ActiveSet *a, int i)
+{
+    return a->basis + (ptrdiff_t)i * a->stride;
+}
+static inline double *triangle_row(const ActiveSet *a, int i)
+{
+    return a->triangle + i * padded(a->capacity + 1);
+}
 
 /* sum += sign basis' weights, four rows at a time. */
 static void add_basis(const ActiveSet *a, double *sum, double sign, const double *weights)
@@ -63,7 +70,8 @@ static int append_if_independent(ActiveSet *a, const Riccati *r, int row, double
 {
     const int length = length_for(a, r, row);
     const double whole = inner(q, q, length), left = orthogonalise(a, q, length, whole);
-    if (left > GUESS_DEPENDS * GUESS_DEPENDS * (whole + 1e4 * a->shortest) && a->count < a->capacity)
+    if (left > GUESS_DEPENDS * GUESS_DEPENDS * (whole + 1e4 * a->shortest)
+        && a->count < a->capacity)
         append(a, row, q, length, left);
     else
         a->side[row] = 0;
@@ -124,12 +132,14 @@ static double forward_substitute(ActiveSet *a, const double *point)
     return most;
 }
 
-/* The rows that z has at their bounds. For a shifted plan, that is the last working set, shifted. */
+/* The rows that z has at their bounds. For a shifted plan, that is the last working set, shifted.
+ */
 void guess_working_set(ActiveSet *a, const double *z)
 {
     for (int i = 0; i < a->rows.height; i++) {
         const double value = row_times(&a->rows, i, z), near = 0.1 * a->tolerance;
-        a->side[i] = is_equality(a, i) || value > a->upper[i] - near ? 1 : -(value < a->lower[i] + near);
+        a->side[i] =
+            is_equality(a, i) || value > a->upper[i] - near ? 1 : -(value < a->lower[i] + near);
     }
 }
 
@@ -156,7 +166,8 @@ static void advance(ActiveSet *a, const Riccati *r, double *point)
     memset(a->move, 0, a->stride * sizeof(double));
 }
 
-/* Solves with the working set as equalities, less the members whose multipliers have the wrong sign. */
+/* Solves with the working set as equalities, less the members whose multipliers have the wrong
+ * sign. */
 static void warm_start(ActiveSet *a, const double *gradient, const double *point)
 {
     forward_substitute(a, point);
@@ -197,7 +208,10 @@ int hold(ActiveSet *a, const Riccati *r, int row, int side)
 }
 
 /* Leaves of v the part that moves no row of the working set. Returns its squared length. */
-double project(ActiveSet *a, double *v) { return orthogonalise(a, v, a->stride, inner(v, v, a->stride)); }
+double project(ActiveSet *a, double *v)
+{
+    return orthogonalise(a, v, a->stride, inner(v, v, a->stride));
+}
 
 /* Brings a violated row to its bound, and releases the members whose multipliers reach zero. */
 static int enforce(ActiveSet *a, const Riccati *r, int row, int side, double excess)
@@ -206,7 +220,8 @@ static int enforce(ActiveSet *a, const Riccati *r, int row, int side, double exc
     double *q = transformed(a, r, row), dual = 0;
     const double whole = inner(q, q, length);
     for (double left = orthogonalise(a, q, length, whole);; left = inner(q, q, length)) {
-        const int independent = left > DEPENDS * DEPENDS * (whole + a->shortest) && a->count < r->variables;
+        const int independent =
+            left > DEPENDS * DEPENDS * (whole + a->shortest) && a->count < r->variables;
         double stride = independent ? excess / left : INFINITY;
         int blocking = -1;
         back_substitute(a);
@@ -245,7 +260,8 @@ int solve_qp(ActiveSet *a, const Riccati *r, const double *gradient, double *poi
             if (a->side[i]) drift = larger(drift, fabs(excess));
             else if (excess > most) worst = i, most = excess, side = value > a->upper[i] ? 1 : -1;
         }
-        /* Iterative refinement: a large gradient leaves the members off their bounds by rounding. */
+        /* Iterative refinement: a large gradient leaves the members off their bounds by rounding.
+         */
         if (drift > 1e-3 * most && refinements++ < 2) {
             forward_substitute(a, point);
             add_basis(a, a->move, 1, a->projection);

@@ -1,4 +1,5 @@
-/* A line search on the l1 merit function, with a second-order correction against the Maratos effect. */
+/* A line search on the l1 merit function, with a second-order correction against the Maratos
+ * effect. */
 #include "sqp.h"
 
 static const double ARMIJO = 1e-4;
@@ -53,7 +54,8 @@ static double merit(Sqp *s, double trusted)
 }
 
 /* Searches from z to `point`, which is `size` away, and along the arc of the correction if the full
- * step fails. Leaves the result in `trial`. Returns the share of the step; zero if none is downhill. */
+ * step fails. Leaves the result in `trial`. Returns the share of the step; zero if none is
+ * downhill. */
 double line_search(Sqp *s, double size)
 {
     const ActiveSet *a = &s->active;
@@ -78,8 +80,10 @@ double line_search(Sqp *s, double size)
     COPY(s->trial, s->point), COPY(s->extension, s->defect);
     for (int turn = 0; turn <= MOST_CORRECTIONS; turn++) {
         const double value = merit(s, trusted), last = left;
-        if (value <= allowed + gain) return s->progress += before + debt - value, COPY(s->defect, s->extension), 1;
-        if (!((left = error_of(s, s->trial_defect)) < 0.3 * last) || turn == MOST_CORRECTIONS) break;
+        if (value <= allowed + gain)
+            return s->progress += before + debt - value, COPY(s->defect, s->extension), 1;
+        if (!((left = error_of(s, s->trial_defect)) < 0.3 * last) || turn == MOST_CORRECTIONS)
+            break;
         add(s->extension, 1, s->trial_defect, s->riccati.size);
         if (solve_subproblem(s, s->extension, s->trial, INFINITY) != SOLVED) break;
         combine(s->step, s->trial, -1, s->point, s->riccati.size);
@@ -94,9 +98,11 @@ double line_search(Sqp *s, double size)
             if (curved) s->trial[e] += share * share * (s->corrected[e] - s->point[e]);
         }
         /* As Levenberg and Marquardt do: damp the next step to about the length that served. */
-        if (share < 0.3) s->least_damping = larger(2 * s->damping, -slope / square * fmin(0.3 / share, 100));
+        if (share < 0.3)
+            s->least_damping = larger(2 * s->damping, -slope / square * fmin(0.3 / share, 100));
         const double value = merit(s, larger(error, s->trust * (share * size + 0.1)));
-        if (value <= allowed + share * gain) return s->progress += before + share * debt - value, share;
+        if (value <= allowed + share * gain)
+            return s->progress += before + share * debt - value, share;
     }
     return 0;
 }
@@ -111,8 +117,8 @@ int has_stalled(const Sqp *s)
     return s->iterations >= 10 && s->progress < 1e-10 * s->iterations * s->iterations * worth;
 }
 
-/* Repeats the second-order correction until the plan in `trial` keeps the model, for as long as that
- * converges quickly. Returns whether it got there. */
+/* Repeats the second-order correction until the plan in `trial` keeps the model, for as long as
+ * that converges quickly. Returns whether it got there. */
 int restore_feasibility(Sqp *s, double enough)
 {
     double error = error_of(s, s->trial_defect);

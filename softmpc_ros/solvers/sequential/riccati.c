@@ -1,8 +1,9 @@
 /* The Riccati recursion, entry by entry, as a frontal elimination from the last entry to the first.
  *
  * The front is the Hessian of the cost to go, over the few earlier entries on which later ones
- * depend: a stage's states and inputs, and the shared entries. So the work is linear in the horizon.
- * It is kept as G, with the Hessian G + G', since then an elimination changes whole rows only. */
+ * depend: a stage's states and inputs, and the shared entries. So the work is linear in the
+ * horizon. It is kept as G, with the Hessian G + G', since then an elimination changes whole rows
+ * only. */
 #include "sqp.h"
 
 static const double ZERO_PIVOT = 1e-10, RAISED_PIVOT = 1e-8;
@@ -74,7 +75,8 @@ void backward(const Riccati *r, int last, double *force, double *v)
 }
 
 /* `backward` for up to eight rows of m at once, in order of their last entry, into rows of v. */
-void backward_rows(const Riccati *r, const Sparse *m, const int *rows, int count, double *v, int stride)
+void backward_rows(const Riccati *r, const Sparse *m, const int *rows, int count, double *v,
+                   int stride)
 {
     const Sparse g = r->gains;
     double *lanes = r->lanes;

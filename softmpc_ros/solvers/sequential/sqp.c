@@ -1,4 +1,5 @@
-/* Line-search SQP with the exact Hessian (Nocedal and Wright, Numerical Optimization, chapter 18). */
+/* Line-search SQP with the exact Hessian (Nocedal and Wright, Numerical Optimization, chapter 18).
+ */
 #include "sqp.h"
 #include <time.h>
 
@@ -6,7 +7,8 @@
 static const double FEASIBLE = 5e-8, QP_TOLERANCE = 1e-9;
 /* Steps shorter than these are taken with no line search, and keep the factorisation. */
 static const double TRUSTED_STEP = 1e-5, SHORT_STEP = 0.1;
-/* The largest trust region for extending a damped step, and the defect that a step of 1 may leave. */
+/* The largest trust region for extending a damped step, and the defect that a step of 1 may leave.
+ */
 static const double RADIUS = 1, TRUST = 0.1;
 static const int MOST_RELEASES = 5;
 
@@ -29,7 +31,8 @@ double largest_scaled(const Sqp *s, const double *v, const double *unit)
         for (int l = 0; l < 4; l++) most[l] = larger(most[l], scaled[l]);
         sum += scaled;
     }
-    return isfinite(total(&sum)) ? larger(larger(most[0], most[1]), larger(most[2], most[3])) : INFINITY;
+    return isfinite(total(&sum)) ? larger(larger(most[0], most[1]), larger(most[2], most[3]))
+                                 : INFINITY;
 }
 
 /* The QP's solution at z, into `point` and `step`. */
@@ -39,7 +42,8 @@ static int find_step(Sqp *s, double stop)
         find_gradient(s);
         if (!s->factorised) {
             linearise(s);
-            const int early = s->iterations == 0 || (s->iterations < 3 && s->last_size > 3 * SHORT_STEP);
+            const int early =
+                s->iterations == 0 || (s->iterations < 3 && s->last_size > 3 * SHORT_STEP);
             if (!convexify(s, early)) return UNDEFINED;
         } else if (s->functions) {
             keep_linearisation(s);
@@ -69,7 +73,8 @@ static int has_converged(Sqp *s, double size)
  * stayed where the linearisation is good or, if it was kept already, shrank quickly. */
 static int is_worth_keeping(const Sqp *s, double size)
 {
-    if (!s->newton || s->damping || s->riccati.singular || penalised_bound_was_released(s)) return 0;
+    if (!s->newton || s->damping || s->riccati.singular || penalised_bound_was_released(s))
+        return 0;
     if (s->factorised) return size < 0.03 * s->last_size;
     return size < SHORT_STEP || error_of(s, s->trial_defect) < 3e-3 * size;
 }
@@ -83,7 +88,8 @@ static int iterate(Sqp *s, double stop)
     s->iterations += status != LATE;
     if (status != SOLVED) return status;
     double size = norm(s, s->step) / reach;
-    const int extended = s->damping && s->functions && s->radius && size * (1 + s->damping) > s->tolerance;
+    const int extended =
+        s->damping && s->functions && s->radius && size * (1 + s->damping) > s->tolerance;
     if (extended) extend_step(s), size = norm(s, s->step) / reach;
     if (size == INFINITY) return UNDEFINED;
     int converged = has_converged(s, size);
@@ -110,7 +116,9 @@ static int iterate(Sqp *s, double stop)
     if (!share && !extended && !kept) return NO_DESCENT;
     s->factorised = share == 1 && !stale && is_worth_keeping(s, size);
     s->last_size = share == 1 && !stale ? size : 0;
-    if (!kept) s->radius = share < 1 ? share * fmin(size, s->radius) : fmin(2 * larger(s->radius, size), RADIUS);
+    if (!kept)
+        s->radius =
+            share < 1 ? share * fmin(size, s->radius) : fmin(2 * larger(s->radius, size), RADIUS);
     if (!share) return GO_ON;
 
     const int late = stop < INFINITY && 2 * now() - began > stop;
@@ -127,7 +135,8 @@ static void begin(Sqp *s, double trust)
         s->z[e] = s->entry[e] < s->given ? s->start[s->entry[e]] : 0;
     find_defects(s, s->z, s->defect);
     CLEAR(s->price), COPY(s->trial, s->z);
-    s->interrupted = 0, s->last_size = s->least_damping = s->likely_damping = s->progress = 0, s->radius = RADIUS, s->trust = trust;
+    s->interrupted = 0, s->last_size = s->least_damping = s->likely_damping = s->progress = 0,
+    s->radius = RADIUS, s->trust = trust;
     s->active.tolerance = QP_TOLERANCE;
     if (s->functions || !s->factorised) {
         s->factorised = 0, s->convex = 1, s->damping = 0;

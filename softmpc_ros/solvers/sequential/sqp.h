@@ -34,7 +34,8 @@ typedef struct {
     int *side;           /* of each row: 1 if held at its upper bound, -1 at its lower, or 0 */
     int *member, *length;
     double *basis, *triangle, *dual, *projection, *direction, *spare, *move, *force;
-    double tolerance, shortest; /* of a row: how far it may be violated; the least square of its length */
+    double tolerance;    /* how far a row may be violated */
+    double shortest;     /* a squared length of a row times T below which it is rounding noise */
 } ActiveSet;
 
 /* Vectors over the entries are padded with zeros to a multiple of four. */
@@ -44,10 +45,10 @@ typedef struct {
     Sparse residuals, defects;
     int functions, given, max_iterations;
     const Tape *values, *adjoints, *derivatives; /* one for each of the `functions` */
-    const int *entry;    /* of each entry: its place in the program's z, which has `given` entries */
+    const int *entry; /* of each entry: its place in the program's z, which has `given` entries */
     const int *later;    /* of each entry: the same one a stage later */
     const int *squares, *square_start; /* where each row's outer product lies in H */
-    int slacks;          /* defined entries that nothing uses but one row, such as a bounded output */
+    int slacks; /* defined entries that nothing uses but one row, such as a bounded output */
     const int *slack_rows;
     const double *scale, *defect_unit, *hessian_scale, *gauss_newton, *constant_gains;
     double tolerance;
@@ -59,7 +60,8 @@ typedef struct {
     int *penalised;      /* of each row: whether H has a penalty on leaving its bound */
     double *point, *step, *corrected; /* the QP's solution, the way there, and the corrected one */
     double *trial, *trial_defect, *price; /* the line search's */
-    double *force, *extension, *reduced, *search, *image; /* work; the last three over T's columns */
+    double *force, *extension;            /* work, over the entries */
+    double *reduced, *search, *image;     /* work, over the columns of T */
     int iterations, factorisations;
     int factorised;      /* whether the next iteration keeps the factorisation */
     int interrupted;     /* whether the deadline passed within a QP */
@@ -67,7 +69,7 @@ typedef struct {
     int convex;          /* whether the last Hessian needed no penalised bound */
     double curvature, weighting; /* the largest of the model's curvature, and of its multipliers */
     double damping, least_damping, likely_damping, radius, trust, last_size;
-    double progress;     /* what the last iterations took off the merit function, less for older ones */
+    double progress; /* what the last iterations took off the merit function, less for older ones */
 } Sqp;
 
 #define EACH_ENTRY(e) for (int e = s->riccati.first; e < s->riccati.size; e++)
@@ -77,7 +79,8 @@ typedef struct {
 int factorise(Riccati *r, double damping);
 void forward(const Riccati *r, const double *v, const double *defect, double *step);
 void backward(const Riccati *r, int last, double *force, double *v);
-void backward_rows(const Riccati *r, const Sparse *m, const int *rows, int count, double *v, int stride);
+void backward_rows(const Riccati *r, const Sparse *m, const int *rows, int count, double *v,
+                   int stride);
 void add_hessian_times(const Riccati *r, const double *step, double *sum);
 
 void guess_working_set(ActiveSet *a, const double *z);
@@ -107,8 +110,14 @@ EXPORT int solve(Sqp *s, double stop);
 double now(void);
 double largest_scaled(const Sqp *s, const double *v, const double *unit);
 
-static inline double norm(const Sqp *s, const double *step) { return largest_scaled(s, step, s->riccati.unit); }
-static inline double error_of(const Sqp *s, const double *defect) { return largest_scaled(s, defect, s->defect_unit); }
+static inline double norm(const Sqp *s, const double *step)
+{
+    return largest_scaled(s, step, s->riccati.unit);
+}
+static inline double error_of(const Sqp *s, const double *defect)
+{
+    return largest_scaled(s, defect, s->defect_unit);
+}
 
 static inline int padded(int length) { return (length + 3) & ~3; }
 

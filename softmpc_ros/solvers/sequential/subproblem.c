@@ -57,12 +57,14 @@ void keep_linearisation(Sqp *s)
     }
 }
 
-/* Factorises the Hessian plus a penalty on leaving the equalities and the penalised bounds, as in an
- * augmented Lagrangian. That changes no solution that keeps them, and hides the curvature across them. */
+/* Factorises the Hessian plus a penalty on leaving the equalities and the penalised bounds, as in
+ * an augmented Lagrangian. That changes no solution that keeps them, and hides the curvature across
+ * them. */
 static int factorise_augmented(Sqp *s, double damping)
 {
     /* A cross term c between a held direction and a free one needs a penalty of c squared. */
-    const double c = s->newton * s->curvature, penalty = 1 + fmin(1e3 * c * (1 + c), larger(1e12, 1e5 * c));
+    const double c = s->newton * s->curvature,
+                 penalty = 1 + fmin(1e3 * c * (1 + c), larger(1e12, 1e5 * c));
     const ActiveSet *a = &s->active;
     const Sparse *h = &s->riccati.hessian, *m = &a->rows;
     memcpy(h->value, s->newton ? s->exact : s->gauss_newton, h->start[h->height] * sizeof(double));
@@ -71,8 +73,10 @@ static int factorise_augmented(Sqp *s, double damping)
         if (!s->penalised[i] && !is_equality(a, i)) continue;
         const int *place = s->squares + s->square_start[i];
         for (int j = m->start[i]; j < m->start[i + 1]; j++)
-            for (int k = m->start[i]; k <= j; k++) h->value[*place++] += penalty * m->value[j] * m->value[k];
-        if (s->functions) add_row(s->tilt, penalty * (row_times(m, i, s->z) - bound_of(a, i)), m, i);
+            for (int k = m->start[i]; k <= j; k++)
+                h->value[*place++] += penalty * m->value[j] * m->value[k];
+        if (s->functions)
+            add_row(s->tilt, penalty * (row_times(m, i, s->z) - bound_of(a, i)), m, i);
     }
     s->factorisations++;
     if (!factorise(&s->riccati, damping)) return 0;
@@ -81,7 +85,8 @@ static int factorise_augmented(Sqp *s, double damping)
     return 1;
 }
 
-/* Inertia correction: raises the damping until the Hessian is convex. Returns 0 if nothing helps. */
+/* Inertia correction: raises the damping until the Hessian is convex. Returns 0 if nothing helps.
+ */
 static int damp(Sqp *s, double damping)
 {
     s->convex = 0;
@@ -90,13 +95,15 @@ static int damp(Sqp *s, double damping)
             if (attempt) s->likely_damping = damping / (attempt == 1 ? 8 : 4);
             return 1;
         }
-        damping = larger(4 * damping, s->likely_damping ? s->likely_damping : 1e-4 * s->curvature) + 1e-8;
+        damping =
+            larger(4 * damping, s->likely_damping ? s->likely_damping : 1e-4 * s->curvature) + 1e-8;
     }
     return 0;
 }
 
 /* Factorises the exact Hessian if that is convex. If not, an `early` iteration, whose active set is
- * still wrong, takes Gauss-Newton's. A later one penalises the active bounds, and damps the rest. */
+ * still wrong, takes Gauss-Newton's. A later one penalises the active bounds, and damps the rest.
+ */
 int convexify(Sqp *s, int early)
 {
     const ActiveSet *a = &s->active;
@@ -130,7 +137,8 @@ int penalised_bound_was_released(const Sqp *s)
 /* force = the QP's gradient at `step`. */
 static void gradient_at_step(const Sqp *s, double *force)
 {
-    for (int e = 0; e < s->riccati.size; e += 4) FOUR(force + e) = FOUR(s->gradient + e) + FOUR(s->tilt + e);
+    for (int e = 0; e < s->riccati.size; e += 4)
+        FOUR(force + e) = FOUR(s->gradient + e) + FOUR(s->tilt + e);
     add_hessian_times(&s->riccati, s->step, force);
 }
 
@@ -157,7 +165,10 @@ void find_costates(Sqp *s)
 }
 
 /* Whether the Hessian was made with far larger multipliers, so that short steps prove nothing. */
-int hessian_is_stale(const Sqp *s) { return s->newton && s->curvature > 1 && s->weighting > 10 * largest_costate(s); }
+int hessian_is_stale(const Sqp *s)
+{
+    return s->newton && s->curvature > 1 && s->weighting > 10 * largest_costate(s);
+}
 
 /* image = T' (the damping's share of H) step, along the working set. Returns its squared length. */
 static double damping_times(Sqp *s, const double *step, double *image)
@@ -169,7 +180,8 @@ static double damping_times(Sqp *s, const double *step, double *image)
 }
 
 /* Damped steps crawl where the true curvature is small or negative. This goes on from `point` by
- * Steihaug's conjugate gradients on the undamped QP, along the working set, within the trust region. */
+ * Steihaug's conjugate gradients on the undamped QP, along the working set, within the trust
+ * region. */
 void extend_step(Sqp *s)
 {
     const Riccati *r = &s->riccati;
@@ -191,7 +203,8 @@ void extend_step(Sqp *s)
         int blocking = -1, side = 0;
         for (int i = 0; i < a->rows.height; i++) {
             if (a->side[i]) continue;
-            const double value = row_times(&a->rows, i, s->point), rate = row_times(&a->rows, i, along);
+            const double value = row_times(&a->rows, i, s->point),
+                         rate = row_times(&a->rows, i, along);
             const double gap = larger(0, rate > 0 ? a->upper[i] - value : value - a->lower[i]);
             if (length * fabs(rate) > gap + 1e-2 * a->tolerance)
                 length = gap / fabs(rate), blocking = i, side = rate > 0 ? 1 : -1;

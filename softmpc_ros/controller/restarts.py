@@ -1,8 +1,11 @@
-"""Looks for a better plan elsewhere, when a plan rests or is blocked short of its target.
+"""Looks for a better plan elsewhere, when a plan may be a poor local optimum.
 
 Rest is a stationary point for a wheeled robot beside its goal, and so is the spot in front of an
 obstacle, even one that pushes the robot back. A plan that should end at speed may end at a stop, as
 a car's does while it points off its lane. No local solver leaves any of these by itself.
+
+A wheeled robot also has several ways to a new goal, forwards or backwards and turning left or
+right, and the solver takes the first that it meets. So the others are tried as it sets off.
 """
 
 from __future__ import annotations
@@ -23,6 +26,8 @@ _ARRIVED = 3e-3
 """In scales: a plan that ends this near its target needs no other."""
 _SHORT = 0.1
 """Of the way to its target: a plan that touches an obstacle and misses so much is blocked."""
+_JUMP = 0.1
+"""In scales: a target that moves so far in one step is a new one."""
 _TOUCHING = 1e-3
 """Of an output's scale."""
 _LONGEST_WAIT = 128
@@ -57,17 +62,25 @@ class Restarts:
 
     def reset(self) -> None:
         self._end: Vector | None = None
+        self._target: Vector | None = None
         self._stuck = self._due = self._attempts = 0
+        self._unmirrored = 0
+        """How many inputs have yet to be tried the other way round, one on each step."""
 
     def improve(self, plan: Plan, stop: float) -> None:
         """Give an optimal plan a better point, if an attempt is due and finds one."""
         f, z = self._formulation, plan.z
         rows = f.quantities(z)[:, self._indices]
         before, self._end = rows[0] if self._end is None else self._end, rows[-1]
-        error = z[f.targets_at[-1]] - rows[-1]
+        target = z[f.targets_at[-1]]
+        if f.design.end.wheeled and not f.design.objective.moving:
+            if self._target is None or self._size(target - self._target) > _JUMP:
+                self._unmirrored = f.problem.model.nu
+            self._target = target
+        error = target - rows[-1]
         missed = self._size(error)
         if not missed > _ARRIVED:
-            self._stuck = self._due = 0
+            self._stuck = self._due = self._unmirrored = 0
             return
         rests = self._size(rows[-1] - before) <= 0.02 * min(missed, 0.5)
         short = missed > _SHORT * self._size(error + rows[-1] - rows[0])
@@ -76,6 +89,10 @@ class Restarts:
         if not (rests or blocked or stops):
             self._stuck = max(self._stuck - 1, 0)
             self._due = min(self._due, 4 * self._stuck // 3)
+            if self._unmirrored:
+                self._unmirrored -= 1
+                mirrored = self._mirrored(course.read(f, z, f.stages), self._unmirrored)
+                self._try(course.write(f, mirrored, z), plan, stop)
             return
         self._stuck += 1
         if self._stuck <= self._due:
@@ -88,8 +105,11 @@ class Restarts:
             guess = course.write(f, self._under_way(course.read(f, z, f.stages), z), z)
         else:
             guess = course.write(f, self._moved(course.read(f, z, f.stages), min(missed, 1.0)), z)
+        self._try(guess, plan, stop)
+
+    def _try(self, guess: Vector, plan: Plan, stop: float) -> None:
         if np.isfinite(guess).all():
-            other = self._planner.improve(z, True, stop, guess)
+            other = self._planner.improve(plan.z, True, stop, guess)
             plan.iterations += other.iterations
             if other.status is Status.OPTIMAL and other.cost < plan.cost:
                 plan.z, plan.cost = other.z, other.cost
@@ -137,7 +157,7 @@ class Restarts:
     def _moved(self, plan: course.Course, missed: float) -> course.Course:
         """A wheeled plant is driven by other inputs. Any other plan is bent sideways."""
         problem = self._formulation.problem
-        model, inputs = problem.model, problem.input_set
+        model = problem.model
         random = np.random.default_rng(self._attempts)
         progress = np.linspace(0.0, 1.0, len(plan.states))[:, None]
         if not self._formulation.design.end.wheeled:
@@ -145,8 +165,20 @@ class Restarts:
             return replace(plan, states=plan.states + np.sin(0.6 * np.pi * progress) * bend)
         waves = random.choice([0.25, 1, 2], model.nu) * progress[1:] + random.random(model.nu)
         moves = plan.inputs + np.sqrt(missed) * problem.input_scale * np.sin(2 * np.pi * waves)
-        moves, states = np.clip(moves, inputs.lower, inputs.upper), [plan.states[0]]
+        return self._driven(plan, moves)
+
+    def _mirrored(self, plan: course.Course, index: int) -> course.Course:
+        """The plan with one input reflected about its value at rest."""
+        moves = plan.inputs.copy()
+        moves[:, index] = 2 * self._formulation.design.u_rest[index] - moves[:, index]
+        return self._driven(plan, moves)
+
+    def _driven(self, plan: course.Course, moves: Matrix) -> course.Course:
+        """The plan from the same start with other inputs, held inside the bounds."""
+        problem = self._formulation.problem
+        moves = np.clip(moves, problem.input_set.lower, problem.input_set.upper)
+        states = [plan.states[0]]
         for u, signals in zip(moves, plan.signals, strict=False):
-            following = model.step(states[-1], u, signals)
+            following = problem.model.step(states[-1], u, signals)
             states.append(np.clip(following, problem.state_set.lower, problem.state_set.upper))
         return replace(plan, states=np.array(states), inputs=moves)

@@ -60,6 +60,17 @@ def test_a_wheeled_robot_stays_in_its_room_and_arrives(seed):
     assert loop.states[-1] == pytest.approx([1.5, 1.5, 0], abs=0.02)
 
 
+def test_a_wheeled_robot_takes_the_cheaper_way_to_a_later_goal_too():
+    changes = {"tracking": {"outputs": ["x", "y", "theta"], "target": [-1.8, 1.2, 2.5]}}
+    controller = Controller(load("room", changes))
+    x = controller.problem.simulation.x0
+    controller.step(x)
+    controller.set_target([1.5, 1.5, 0])
+    for _ in range(12):
+        x = controller.problem.model.step(x, controller.step(x).u)
+    assert x[0] > -0.6 and x[2] > 3  # It backs straight there. Turning first gets to -1.15.
+
+
 @pytest.mark.parametrize("target", [100, 1000, -1e7])
 def test_a_speed_limit_holds_at_any_distance(target):
     speeds = run("far_target", {"tracking.target": [target]}).states[:, 1]

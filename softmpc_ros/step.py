@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
+from math import dist, nan
 
 import numpy as np
 
@@ -74,17 +75,13 @@ class Step:
     """
 
     def __init__(
-        self, formulation: Formulation, move: Move, before: Move | None, x: Vector, slack: float
+        self, formulation: Formulation, move: Move, before: Move | None, x: Vector
     ) -> None:
         self._formulation, self._move, self._before = formulation, move, before
         plan = move.plan
         self.x = x
         """The state as it was used, with its angles unwrapped."""
         self.u: Vector = move.applied.copy()
-        self.x_bar: Vector = plan.z[formulation.x_bar_at].copy()
-        """The plan's initial state."""
-        self.slack = slack
-        """`|x - x_bar|`, Euclidean."""
         self.v_slack = plan.cost
         """The plan's cost, penalty included."""
         self.status = plan.status
@@ -110,6 +107,19 @@ class Step:
             f"Step(u={self.u}, status={self.status}, slack={self.slack:.3g}, "
             f"v_slack={self.v_slack:.6g})"
         )
+
+    @cached_property
+    def x_bar(self) -> Vector:
+        """The plan's initial state."""
+        return self._move.plan.z[self._formulation.x_bar_at].copy()
+
+    @cached_property
+    def slack(self) -> float:
+        """`|x - x_bar|`, Euclidean; NaN if there is no plan."""
+        plan = self._move.plan
+        if plan.status is Status.INFEASIBLE:
+            return nan
+        return dist(self._move.state.tolist(), plan.z[self._formulation.x_bar_at].tolist())
 
     @cached_property
     def states(self) -> Matrix:

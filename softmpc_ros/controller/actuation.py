@@ -19,13 +19,17 @@ class Actuation:
         has_feedback = design.K is not None or design.following is not None
         self.inputs = problem.actuator_set if has_feedback else problem.input_set
         """The bounds of the applied input. Feedback may use all that the actuators give."""
+        self._lower, self._upper = self.inputs.lower.tolist(), self.inputs.upper.tolist()
         self._step = problem.input_step
         self._centre = _centre(self.inputs, problem.input_scale) if len(self.inputs.h) else None
 
     def limit(self, u: Vector, previous: Vector | None = None) -> Vector:
-        """A new array near `u` that keeps the bounds, and the rate limits after `previous`."""
+        """`u`, or an input near it that keeps the bounds, and the rate limits after `previous`."""
         region = self.inputs
-        u = np.minimum(np.maximum(u, region.lower), region.upper)
+        for lower, value, upper in zip(self._lower, u.tolist(), self._upper):  # noqa: B905
+            if not lower <= value <= upper:  # Looking is several times as fast as clipping.
+                u = np.minimum(np.maximum(u, region.lower), region.upper)
+                break
         if self._centre is not None:
             u = self._towards(self._centre, u)
         if self._step is None or previous is None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from math import dist, hypot, inf, nan
+from math import hypot, inf
 from time import perf_counter
 
 import numpy as np
@@ -15,6 +15,7 @@ from softmpc_ros.controller.angles import Angles
 from softmpc_ros.controller.checks import checked_vector
 from softmpc_ros.controller.offset import filtered
 from softmpc_ros.controller.planning import Planning
+from softmpc_ros.controller.quiet import quiet_caller
 from softmpc_ros.controller.references import Forecasts, Path, Reference, Trajectory
 from softmpc_ros.controller.stalls import Stalls
 from softmpc_ros.controller.target import Target
@@ -53,11 +54,12 @@ class Controller:
         self.deadline = problem.solver.deadline
         self.refused = 0
         """How many states were refused."""
-        self.safe_input = self._actuation.limit(problem.u_op)
+        self.safe_input = self._actuation.limit(problem.u_op.copy())
         """The operating point's input, within the bounds."""
         self.offset = np.zeros(model.nx)
         """The estimated constant disturbance per sample. Zero unless tracking is offset-free."""
 
+        self._quietly = quiet_caller()
         self._offset_free = tracking is not None and tracking.offset_free
         self._stalls = Stalls(self._target.scale, self.design.objective.weighted)
         self._near = _FAR * float(problem.state_scale.min()) - hypot(*self.design.x_rest)
@@ -76,16 +78,18 @@ class Controller:
         `offset` replaces the controller's own estimate of the constant disturbance. A state that
         is not finite or has the wrong length raises `StateError` and changes nothing.
         """
-        began, planning = perf_counter(), self._planning
-        stop = began + self._time_to_solve
-        with np.errstate(all="ignore"):
-            state, solved_for = self._measured(x, offset)
-            planning.shift(solved_for, self._applied, self.offset, self._forecasts)
-            plan = planning.improve(None if self._in_step else self._applied, solve, stop)
-            move = self._actuated(plan, *planning.feedback(plan, self._applied, stop))
-            step = self._reported(move, state, solved_for)
+        began = perf_counter()
+        step: Step = self._quietly(self._step, x, solve, offset, began + self._time_to_solve)
         step.solve_time = perf_counter() - began
         return step
+
+    def _step(self, x: ArrayLike, solve: bool, offset: ArrayLike | None, stop: float) -> Step:
+        planning = self._planning
+        state, solved_for = self._measured(x, offset)
+        planning.shift(solved_for, self._applied, self.offset, self._forecasts)
+        plan = planning.improve(None if self._in_step else self._applied, solve, stop)
+        move = self._actuated(plan, *planning.feedback(plan, self._applied, stop))
+        return self._reported(move, state, solved_for)
 
     @property
     def deadline(self) -> float | None:
@@ -220,13 +224,12 @@ class Controller:
         if solved_for is not state:
             self._planning.reprice(plan, state)
             move.bound_applies = False
-        slack = dist(state.tolist(), plan.z[formulation.x_bar_at].tolist())
         if plan.status is Status.INFEASIBLE:
-            slack, plan.cost = nan, inf
+            plan.cost = inf
         if self._stalls.due():
             present = self._target.present(state, move.applied, move.signals)
             self._stalls.look(present, self._target.aim)
-        step = Step(formulation, move, self._last, state, slack)
+        step = Step(formulation, move, self._last, state)
         step.stalled, step.steered = self._stalls.stalled, move.applied is not move.limited
         if self.problem.tracking is not None:
             step.reference = self._target.wanted.copy()

@@ -46,8 +46,7 @@ class Formulation(ABC):
         self.program = b.build()
 
         self.measured_at, self.x_bar_at, self.u_bar_at = (
-            slice(int(part.at[0]), int(part.at[-1]) + 1)
-            for part in (self.measured, self.states[0], self.inputs[0])
+            part.span for part in (self.measured, self.states[0], self.inputs[0])
         )
         self.states_at, self.inputs_at, self.signals_at, self.forecast_at, self.targets_at = (
             np.array([part.at for part in parts], dtype=np.intp)

@@ -60,6 +60,12 @@ class Affine:
             row, column = row + len(part), column + len(part.at)
         return Affine(np.concatenate([part.at for part in parts]), matrix)
 
+    @property
+    def span(self) -> slice:
+        """`at` as a slice, which is faster, for entries that were declared in a row."""
+        assert (np.diff(self.at) == 1).all()
+        return slice(int(self.at[0]), int(self.at[-1]) + 1)
+
     def value(self, z: Vector) -> Vector:
         return self.matrix.dot(z.take(self.at))
 

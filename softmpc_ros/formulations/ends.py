@@ -74,15 +74,20 @@ class TerminalSetEnd(PlanEnd):
         self.state = self._state(last.following, last.u)
         """The `t` on which the terminal ingredients act."""
         self.ball: Affine | None = None
-        self._law = self.law(last.following, last.u)
+        u = self.law(last.following, last.u)
+        self._is_affine = terminal.equality or dynamics.link is None
+        self._at, self._values = last.u.span, u
+        """The new stage's entries that are affine in the last plan, and their values."""
+        if self._is_affine:
+            x = dynamics.affine_part((last.following, u, last.s), last.offset)
+            self._at = last.u.above(last.following).span
+            self._values = u.above(rest[0] if terminal.equality else x)
         if terminal.ellipsoid is not None:
             self._whitened = root(terminal.ellipsoid) @ self.state
 
     def extend(self, z: Vector, shifted: Vector) -> None:
-        shifted[self._last.u.at] = self._law.value(z)
-        if self._terminal.equality:
-            shifted[self._last.following.at] = self._rest[0].value(z)
-        else:
+        shifted[self._at] = self._values.value(z)
+        if not self._is_affine:
             self._dynamics.evaluate(shifted, self._last)
         self.refresh(shifted)
 

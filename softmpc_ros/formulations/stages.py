@@ -80,11 +80,7 @@ class Dynamics:
         following = b.variable(problem.state_scale, there, k if k == SHARED else k + 1)
         y_rest = model.output(here, self._u_rest)[self._curved]
         curved = b.variable(problem.output_scale[self._curved], y_rest, k)
-        value = Affine.constant(np.zeros(model.nx)) if offset is None else offset
-        if model.A is not None and model.B is not None and model.E is not None:
-            assert model.c is not None
-            value += model.A @ x + model.B @ u + model.E @ s
-            value += model.c - model.E @ model.signal_values
+        value = self.affine_part(point, offset)
         b.equate(following, value)
         b.equate(curved, Affine.constant(np.zeros(len(curved))))
         arguments = x.above(u, s)
@@ -93,6 +89,16 @@ class Dynamics:
         y = self._slopes @ arguments + np.eye(model.ny)[:, self._curved] @ curved + self._constant
         change = (value if model.linear else following) - x
         return Stage(x, u, s, offset, following, curved, y, change)
+
+    def affine_part(self, point: tuple[Affine, Affine, Affine], offset: Affine | None) -> Affine:
+        """The successor of `(x, u, s)` if the model is linear, and otherwise the offset alone."""
+        model, (x, u, s) = self._model, point
+        value = Affine.constant(np.zeros(model.nx)) if offset is None else offset
+        if model.A is not None and model.B is not None and model.E is not None:
+            assert model.c is not None
+            value += model.A @ x + model.B @ u + model.E @ s
+            value += model.c - model.E @ model.signal_values
+        return value
 
     def evaluate(self, z: Vector, stage: Stage, successor: bool = True) -> None:
         """Compute a stage's nonlinear outputs in `z`, and its `successor`."""

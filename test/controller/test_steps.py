@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -179,3 +180,17 @@ def test_runs_repeat_bit_for_bit_under_load():
         for process in load:
             process.kill()
             process.wait()
+
+
+@pytest.mark.parametrize("in_thread", [False, True])
+def test_a_step_is_deaf_to_the_callers_floating_point_settings_and_leaves_them(in_thread):
+    controller = Controller(load_problem("levitation"))
+
+    def step():
+        with np.errstate(all="raise"):
+            inputs = [controller.step(x).u for x in ([1e308, -1e308], [1e308, 1e-300])]
+            return inputs, set(np.geterr().values())
+
+    with ThreadPoolExecutor(1) as pool:
+        inputs, settings = pool.submit(step).result() if in_thread else step()
+    assert np.isfinite(inputs).all() and settings == {"raise"}

@@ -75,13 +75,20 @@ class Step:
     """
 
     def __init__(
-        self, formulation: Formulation, move: Move, before: Move | None, x: Vector
+        self,
+        formulation: Formulation,
+        move: Move,
+        before: Move | None,
+        x: Vector,
+        slack: float | None = None,
     ) -> None:
         self._formulation, self._move, self._before = formulation, move, before
         plan = move.plan
         self.x = x
         """The state as it was used, with its angles unwrapped."""
         self.u: Vector = move.applied.copy()
+        if slack is not None:
+            self.slack = slack
         self.v_slack = plan.cost
         """The plan's cost, penalty included."""
         self.status = plan.status

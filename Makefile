@@ -9,6 +9,8 @@ ifdef ROS_DISTRO
 unexport ROS_DISTRO RMW_IMPLEMENTATION PYTHONPATH LD_LIBRARY_PATH AMENT_PREFIX_PATH CMAKE_PREFIX_PATH
 endif
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+# Container images often set this, and each node that a test starts would then compile its imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: help demo test lint benchmark soak versions clean
 

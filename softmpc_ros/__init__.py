@@ -1,10 +1,10 @@
 """Model predictive control that never becomes infeasible."""
 
 import pkgutil
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from softmpc_ros.errors import SoftMpcError
+from softmpc_ros.lazy import lazily
 
 if TYPE_CHECKING:
     from softmpc_ros.controller import Controller
@@ -26,12 +26,7 @@ _MODULES = {
     "Step": "step",
     "load_problem": "problem",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+__getattr__ = lazily(__name__, _MODULES)
 
 
 def __dir__() -> list[str]:

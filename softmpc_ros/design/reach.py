@@ -7,7 +7,6 @@ from functools import cache
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.optimize import linprog
 
 from softmpc_ros.design.controllability import steady_directions
 from softmpc_ros.design.invariant import HIGHS
@@ -68,6 +67,8 @@ class Reach:
         self, column: int, sign: float, limit: float | None, stages: int, end: Terminal | None
     ) -> float:
         """Of one variable times `sign`. With a `limit`, that variable is part of the push."""
+        from scipy.optimize import linprog  # Slow to import, and the paper's ends do without.
+
         below, limits, equal = self._constraints(stages, end)
         cost, bounds = np.zeros(below.shape[1]), np.tile([-FAR, FAR], (below.shape[1], 1))
         bounds[: self._H.shape[1]] = 0.0

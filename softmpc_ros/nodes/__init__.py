@@ -7,6 +7,8 @@ import os
 import signal
 import sys
 
+from softmpc_ros.nodes.common.threads import limit_threads
+
 
 def _is_starting_a_program() -> bool:
     """Whether this process is ``python -m`` of a module here, or its installed executable."""
@@ -21,3 +23,4 @@ def _is_starting_a_program() -> bool:
 if _is_starting_a_program():
     for _number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(_number, lambda *_: os._exit(0))
+    limit_threads()  # before NumPy starts them

@@ -20,12 +20,12 @@ from softmpc_ros.errors import SoftMpcError
 from softmpc_ros.nodes.common.messages import fill
 from softmpc_ros.nodes.common.parameters import RCLPY_PARAMETERS, section
 from softmpc_ros.nodes.common.process import run
+from softmpc_ros.nodes.common.threads import limit_threads
 from softmpc_ros.nodes.control import introduction
 from softmpc_ros.nodes.control.health import ERROR, OK, WARN, Finding
 from softmpc_ros.nodes.control.reports import Reporters
 from softmpc_ros.nodes.control.session import Session
 from softmpc_ros.nodes.control.settings import Settings
-from softmpc_ros.nodes.control.threads import limit_threads
 
 SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
 _SUBSCRIBER_PATIENCE = 20.0  # seconds

@@ -1,16 +1,21 @@
 """What a tick does, without ROS. The controller node and bag replay share it."""
 
-from softmpc_ros.runtime.engine import Engine, Tick
+from typing import TYPE_CHECKING
+
+from softmpc_ros.lazy import lazily
 from softmpc_ros.runtime.message_types import MessageClasses
-from softmpc_ros.runtime.records import (
-    detail_fields,
-    problem_fields,
-    reference_fields,
-    status_fields,
-)
 from softmpc_ros.runtime.routes import Route, Routes, routes
-from softmpc_ros.runtime.tuning import Change, Tunable, tunables, tuned
 from softmpc_ros.runtime.wiring import Reader, Wiring, Writer
+
+if TYPE_CHECKING:
+    from softmpc_ros.runtime.engine import Engine, Tick
+    from softmpc_ros.runtime.records import (
+        detail_fields,
+        problem_fields,
+        reference_fields,
+        status_fields,
+    )
+    from softmpc_ros.runtime.tuning import Change, Tunable, tunables, tuned
 
 __all__ = [
     "Change",
@@ -31,3 +36,11 @@ __all__ = [
     "tunables",
     "tuned",
 ]
+
+# The nodes that only read and write messages need no controller.
+_MODULES = {
+    **dict.fromkeys(("Engine", "Tick"), "engine"),
+    **dict.fromkeys((name for name in __all__ if name.endswith("_fields")), "records"),
+    **dict.fromkeys(("Change", "Tunable", "tunables", "tuned"), "tuning"),
+}
+__getattr__ = lazily(__name__, _MODULES)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
-from softmpc_ros.estimation import Estimator
 from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.simulation.disturbances import Disturbances
 from softmpc_ros.simulation.plant import Plant
@@ -37,6 +36,8 @@ def samples(
     controller: Controller, disturbances: Disturbances | None = None, steps: int | None = None
 ) -> Iterator[Sample]:
     """The same steps, each with the plant's true state and what the sensors read."""
+    from softmpc_ros.estimation import Estimator  # A plant alone needs none of the design.
+
     problem, scenario = controller.problem, controller.problem.simulation
     plant = Plant(problem)
     disturbances = disturbances or Disturbances(problem)

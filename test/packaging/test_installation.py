@@ -127,6 +127,14 @@ def test_no_module_outside_nodes_loads_ros():
     assert not loaded & {"rclpy", "rosidl_parser", "softmpc_ros.msg", "launch"}
 
 
+def test_the_nodes_that_do_not_control_start_without_the_solvers():
+    pytest.importorskip("softmpc_ros.msg", reason="the package was built without its messages")
+    nodes = (f"softmpc_ros.nodes.{name}" for name in ("plant", "disturbance_injector", "recorder"))
+    done = run(sys.executable, "-c", f"import sys, {', '.join(nodes)}; print(*sys.modules)")
+    loaded = set(done.stdout.split())
+    assert "rclpy" in loaded and not loaded & {"softmpc_ros.design", "softmpc_ros.solvers"}
+
+
 @pytest.mark.parametrize("name", ["controller", "plant", "disturbance_injector", "recorder"])
 def test_each_node_is_an_executable_of_the_ros_package(name, tmp_path):
     from support.ros import running_ros

@@ -20,7 +20,7 @@ help:
 demo: $(VENV)/built ## run the four-tank loop as three ROS 2 processes
 	$(BIN)/softmpc demo $(ARGS)
 
-test: $(VENV)/extra-test $(VENV)/extra-mujoco $(VENV)/extra-examples ## run the tests on two workers
+test: $(VENV)/extra-test $(VENV)/extra-mujoco $(VENV)/extra-examples ## run the tests; ARGS=--all adds the slow ones
 	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
 
 lint: $(VENV)/extra-lint ## check style, types and the layers

@@ -69,7 +69,8 @@ def check(name: str, pytest_options: list[str]) -> str:
     installed = subprocess.check_output([*pip, "freeze"], env=environment, text=True).split()
     if replaced := set(map(plain, row.preinstalled)) - set(map(plain, installed)):
         return f"FAILED: installing the package replaced {', '.join(sorted(replaced))}"
-    passed = succeeds(python, "-m", "pytest", "-n", "2", "--dist", "worksteal", *pytest_options)
+    pytest = [python, "-m", "pytest", "--all", "-n", "2", "--dist", "worksteal"]
+    passed = succeeds(*pytest, *pytest_options)
     shown = [pin for pin in installed if pin.startswith(("numpy=", "scipy=", "ros-rclpy="))]
     return f"{'passed' if passed else 'FAILED'} on Python {row.python}, {', '.join(shown)}"
 

@@ -1,11 +1,32 @@
-"""Fixtures for all tests."""
+"""Fixtures for all tests, and the choice of those that run without `--all`."""
 
 import importlib
 import os
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
 from threadpoolctl import threadpool_limits
+
+
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="also run what is marked slow or thinned")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("all") or config.getoption("keyword") or "::" in "".join(config.args):
+        return
+    values, kept, left = defaultdict(dict), [], []
+    for item in items:
+        diagonal = 0
+        if item.get_closest_marker("thinned"):
+            # Every third diagonal of the grid of cases, so that each argument still varies.
+            for name, value in item.callspec.params.items():
+                seen = values[item.function, name]
+                diagonal += seen.setdefault(repr(value), len(seen))
+        (left if diagonal % 3 or item.get_closest_marker("slow") else kept).append(item)
+    config.hook.pytest_deselected(items=left)
+    items[:] = kept
 
 
 @pytest.fixture(scope="session")

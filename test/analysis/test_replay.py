@@ -79,6 +79,7 @@ def bag(tmp_path_factory):
         {"constraints.input_rates": 5, "tracking.offset_free": True, "solver.name": "osqp"},
     ],
 )
+@pytest.mark.thinned
 def test_a_recording_replays_bit_for_bit(tmp_path, replay, overrides):
     ticks = eventful(tmp_path / "bag", overrides, namespace="/left")
     result = replay(tmp_path / "bag", "--csv", tmp_path / "run.csv")
@@ -128,6 +129,7 @@ def test_the_order_between_topics_and_lost_states_do_not_matter(bag, tmp_path, r
 @pytest.mark.parametrize(
     ("topic", "kind", "field"), [("/input", "Input", "u"), ("/state", "State", "x")]
 )
+@pytest.mark.thinned
 def test_an_altered_message_is_found(bag, tmp_path, replay, topic, kind, field):
     def alter(name, number, time, data):
         if (name, number) == (topic, 12):
@@ -195,6 +197,7 @@ def test_another_watchdog_is_tried_on_the_bags_clock(bag, replay):
 
 
 @pytest.mark.parametrize("clock", ["recorded", "absent", "another's"])
+@pytest.mark.thinned
 def test_a_timing_what_if_runs_on_the_nodes_clock(tmp_path, replay, clock):
     """At half speed. A bag may lack /clock, or hold one that the node did not follow."""
     epoch = 1_700_000_000 * SECOND

@@ -164,6 +164,7 @@ def shown_range(page):
     return [float(time) for time in re.findall(r"(\S+) s\b", page.inner_text("#range"))]
 
 
+@pytest.mark.slow
 def test_zooming_one_plot_moves_them_all(bag, tmp_path, visit):
     page = visit(report(tmp_path, bag))
     whole, before = shown_range(page), pictures(page)

@@ -142,6 +142,7 @@ def test_compare_goes_on_after_a_refusal(softmpc):
     assert "Did you mean 'nominal'" in softmpc("compare four_tank --formulations nominl", status=2)
 
 
+@pytest.mark.slow
 def test_reproduce_needs_no_outside_data(softmpc):
     out = softmpc("reproduce --grid 5 --out figures")
     for words in ("116.21 (116.2)", "infeasible (infeasible)", "99.79 (99.78)", "99.81 (99.86)"):

@@ -50,6 +50,7 @@ def drive(controller, x, steps, solve=True):
     ],
     ids=str,
 )
+@pytest.mark.thinned
 def test_it_holds_follows_and_stops_at_a_bound(formulation, drag):
     changes = {"formulation": formulation, "model.equations.v": f"u - load - {drag}"}
     controller = Controller(load_problem(SLIDER, changes))

@@ -21,6 +21,7 @@ def part(name, needs):
 @pytest.mark.parametrize(
     ("name", "steps"), [("differential_drive", 120), ("arm", 150), ("quadrotor", 100)]
 )
+@pytest.mark.thinned
 def test_it_tracks_as_ordinary_mpc_does_and_keeps_its_output_bounds(name, steps):
     problem = load_problem(name, {"simulation.steps": steps})
     ours, ordinary = right_model.ours(problem), right_model.ordinary(problem)

@@ -51,6 +51,7 @@ def test_each_fault_gives_the_shifted_plan_and_its_reason(name, fault, reason):
         ("pendulum", "relaxed", 400),
     ],
 )
+@pytest.mark.thinned
 def test_the_loop_settles_and_v_slack_never_rises(name, kind, steps, faults):
     changes = {"formulation.type": kind}
     if name == "pendulum":

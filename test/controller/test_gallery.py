@@ -111,6 +111,7 @@ def test_a_room_is_heated_though_its_wall_is_far_from_rest():
 
 @pytest.mark.parametrize("changes", [{}, {"formulation.lambda": 1e7}, {"constraints.states": {}}])
 @pytest.mark.parametrize("heading", [0, 1.5, 3, -2])
+@pytest.mark.thinned
 def test_feedback_holds_a_base_better_than_none_at_any_heading(heading, changes):
     def drift(more):
         controller, rng = Controller(load("omni", changes | more)), np.random.default_rng(0)

@@ -21,6 +21,7 @@ def drive(controller, x, steps, solve=True, noise=0.0):
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.thinned
 def test_bounds_hold_on_the_way_to_any_target(kind, seed):
     problem = random_robot(kind, seed)
     controller, x = Controller(problem), problem.simulation.x0
@@ -38,6 +39,7 @@ def test_bounds_hold_on_the_way_to_any_target(kind, seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.thinned
 def test_bounds_hold_on_the_way_to_an_operating_point(kind, seed):
     point = {"states": 0} if kind == "arm" else None
     problem = random_robot(kind, seed, tracking=None, operating_point=point)
@@ -48,6 +50,7 @@ def test_bounds_hold_on_the_way_to_an_operating_point(kind, seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.thinned
 def test_the_plant_is_held_while_the_solver_is_down(kind, seed):
     """It is cut off at speed, far from where the design was made, and the sensors are noisy."""
     problem = random_robot(kind, seed)

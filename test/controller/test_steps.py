@@ -68,6 +68,7 @@ def test_a_bad_state_is_refused_and_changes_nothing(x, cause):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("kind", ["relaxed", "implicit", "robust", "nominal", "soft_p"])
 @pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.thinned
 def test_a_huge_state_gets_a_bounded_input_and_leaves_no_trace(name, kind):
     problem = load_problem(name, {"formulation.type": kind})
     controller, bounds = Controller(problem), problem.actuator_set

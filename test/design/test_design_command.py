@@ -68,6 +68,7 @@ def test_each_unmet_assumption_is_named(changes, unmet):
 
 @pytest.mark.parametrize("name", bundled_problems())
 @pytest.mark.parametrize("kind", ["relaxed", "implicit", "robust", "soft_p"])
+@pytest.mark.thinned
 def test_the_text_shows_what_the_formulation_uses(name, kind, capsys):
     assert not main(["design", name, "--set", f"formulation.type={kind}"])
     text = capsys.readouterr().out

@@ -100,6 +100,7 @@ def test_a_triple_integrator_returns_from_far_on_clipped_inputs():
 
 @pytest.mark.parametrize("name", ["oscillator", "levitation", "pendulum"])
 @pytest.mark.parametrize("kind", ["relaxed", "implicit", "robust"])
+@pytest.mark.thinned
 def test_the_examples_return_from_outside_their_constraints(name, kind):
     problem = load_problem(name, {"formulation.type": kind, "solver.compile": False})
     assert problem.state_set.violations(problem.simulation.x0)

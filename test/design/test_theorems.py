@@ -222,13 +222,16 @@ class TestEveryClass:
     def test_v_slack_decreases_up_to_the_disturbance(self, kind, seed):
         check_decrease(built(kind, seed), built(kind, seed).design.rho, seed)
 
+    @pytest.mark.thinned
     def test_nominal_mpc_is_recovered_as_lambda_grows(self, kind, seed):
         check_recovery(kind, seed)
 
+    @pytest.mark.thinned
     def test_the_tube_keeps_the_constraints(self, kind, seed):
         problem = tube_problem(kind, seed)
         check_tube(Controller(problem), problem.formulation.disturbance_bound, seed)
 
+    @pytest.mark.thinned
     def test_the_implicit_penalty_decreases_too(self, kind, seed):
         assert built(kind, seed, "implicit").design.rho < 1
         check_implicit(built(kind, seed, "implicit"), seed)

@@ -38,6 +38,7 @@ def in_units(kind, formulation, tracking, position, velocity, force, cost):
 @pytest.mark.parametrize("tracking", [False, True])
 @pytest.mark.parametrize("formulation", ["relaxed", "implicit", "robust", "soft_p"])
 @pytest.mark.parametrize("kind", ACCELERATIONS)
+@pytest.mark.thinned
 def test_units_do_not_change_the_controller(kind, formulation, tracking):
     plain = Controller(in_units(kind, formulation, tracking, 1, 1, 1, 1))
     other = Controller(in_units(kind, formulation, tracking, 1e5, 1e-3, 1e-4, 1e7))
@@ -51,6 +52,7 @@ def test_units_do_not_change_the_controller(kind, formulation, tracking):
 
 @pytest.mark.parametrize("name", bundled_problems())
 @pytest.mark.parametrize("kind", ["relaxed", "implicit", "robust", "nominal", "soft_p"])
+@pytest.mark.thinned
 def test_a_design_repeats_bit_for_bit_and_prints_nothing(name, kind, capfd, recwarn):
     shares = []
     first = design(

@@ -70,6 +70,7 @@ def as_printed(problem, design, x):
     ids=str,
 )
 @pytest.mark.parametrize("kind", ["stable", "unstable", "nonlinear stable", "nonlinear unstable"])
+@pytest.mark.thinned
 def test_the_optimum_is_the_papers(kind, formulation, tracking):
     problem = random_plant(kind, 0, formulation={"lambda": 30, **formulation}, tracking=tracking)
     controller, random = Controller(problem), np.random.default_rng(0)

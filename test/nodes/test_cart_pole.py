@@ -93,6 +93,7 @@ def test_balances_follows_a_target_and_recovers_from_its_two_positions_alone(ros
     assert max(abs(state.position[1]) for state in rig.states) < 0.6
 
 
+@pytest.mark.slow
 def test_the_same_push_makes_nominal_mpc_infeasible_and_the_pole_falls(ros):
     rig = Rig(ros, {"formulation.type": "nominal"})
     rig.settle(0.0)

@@ -70,6 +70,7 @@ def test_the_tanks_agree_with_simulate_and_leave_a_plot(ros):
     assert (ros.folder / "softmpc_demo.png").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_the_authors_run_is_met(ros, shared_data):
     folder = shared_data / "authors"
     words = ["four_tank", "--disturbances", str(folder / "tank_disturbance.csv")]
@@ -78,6 +79,7 @@ def test_the_authors_run_is_met(ros, shared_data):
     assert np.abs(run.x - theirs[:700, 1:5]).max() < 3e-3
 
 
+@pytest.mark.slow
 def test_a_baseline_stops_where_simulate_does_whatever_robot_it_is_mapped_to(ros):
     state = "{topic: t, type: geometry_msgs/Point, fields: {position: x, velocity: y}}"
     changes = ["formulation.type=nominal", f"ros.state={state}", "ros.delay.actuator=0.1"]
@@ -87,6 +89,7 @@ def test_a_baseline_stops_where_simulate_does_whatever_robot_it_is_mapped_to(ros
 
 
 @pytest.mark.parametrize("forecast", [True, False])
+@pytest.mark.thinned
 def test_the_scenarios_signals_reach_the_controller_as_in_simulate(ros, forecast):
     changes = [
         "model={states: [p, v], inputs: [f], signals: {wind: 0}, equations: {p: v, v: f+wind-v}}",
@@ -97,6 +100,7 @@ def test_the_scenarios_signals_reach_the_controller_as_in_simulate(ros, forecast
     assert run.column("signals")[-1] == 1
 
 
+@pytest.mark.slow
 def test_a_diverging_plant_ends_the_demo_with_its_steps_written(ros):
     words = [SPRING, "--set", "simulation.plant={time: discrete, A: [[1e60, 0], [0, 1]]}"]
     demo = ros.run([*SOFTMPC, "demo", *words, "--csv", "demo.csv"])
@@ -111,6 +115,7 @@ def test_a_failed_configure_is_the_users_mistake(ros):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.thinned
 def test_no_process_outlives_the_demo(ros, number):
     demo, nodes, _ = start_long_demo(ros, SPRING, "--steps", "1e6")
     assert sorted(nodes) == ["controller", "disturbance_injector", "plant"]
@@ -122,6 +127,7 @@ def test_no_process_outlives_the_demo(ros, number):
     assert not any(map(running, nodes.values()))
 
 
+@pytest.mark.slow
 def test_a_killed_node_ends_the_demo_and_the_other_nodes(ros):
     demo, nodes, _ = start_long_demo(ros, SPRING, "--steps", "1e6")
     os.kill(nodes["controller"], signal.SIGKILL)
@@ -136,6 +142,7 @@ def test_the_demo_keeps_off_a_domain_in_which_its_topics_are_in_use(ros):
     assert demo.popen.returncode == 2 and "Unset ROS_DOMAIN_ID" in demo.log
 
 
+@pytest.mark.slow
 def test_a_recording_with_live_changes_replays_bit_for_bit(ros, capsys):
     targets = ros.publisher(Target, "/target", subscribers=0)
     demo, nodes, statuses = start_long_demo(ros, "--steps", "1500", "--record", "bag")

@@ -99,6 +99,7 @@ def test_a_mistake_starts_nothing(ros, name, arguments, reason):
     assert "process started" not in launched.log
 
 
+@pytest.mark.slow
 def test_twenty_launches_in_a_row_all_become_active(ros):
     bench = Bench(ros)
     for _ in range(20):

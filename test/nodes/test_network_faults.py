@@ -147,6 +147,7 @@ def scenario(network):
     assert np.all(np.abs(inputs) <= LIMIT)  # false for NaN too
 
 
+@pytest.mark.slow
 def test_the_loop_recovers_from_packet_loss_a_partition_and_a_killed_controller(hosts, tmp_path):
     remote = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY")
     environment = {name: value for name, value in os.environ.items() if name not in remote} | {

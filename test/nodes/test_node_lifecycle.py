@@ -167,6 +167,7 @@ def test_two_namespaces_do_not_cross(ros):
     assert {len(message.u) for message in right.inputs} == {2}
 
 
+@pytest.mark.slow
 def test_twenty_starts_in_a_row_all_become_active(ros):
     bench = Bench(ros)
     for _ in range(20):

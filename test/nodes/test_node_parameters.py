@@ -153,6 +153,7 @@ def test_keys_at_the_start_are_numbers_and_the_deadline_is_a_share_of_the_sample
     assert bench.connect(X).tick(X).deadline == 0.8 * load_problem(SPRING).sample_time
 
 
+@pytest.mark.slow
 def test_mistakes_at_the_start_never_give_a_default_problem(ros, tmp_path):
     (tmp_path / "p.yaml").write_text("controler:\n  ros__parameters: {problem: oscillator}\n")
     file = ["--params-file", "p.yaml"]

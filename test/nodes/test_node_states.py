@@ -61,6 +61,7 @@ def test_a_reliable_publisher_is_heard_too(spring):
 
 
 @pytest.mark.parametrize("size", [1e12, -1e300])
+@pytest.mark.thinned
 def test_a_huge_state_gets_a_bounded_input_and_leaves_no_trace(spring, size):
     before = spring.tick(X)
     assert abs(spring.tick([size, size]).u[0]) <= 2
@@ -104,6 +105,7 @@ def test_stamps_that_begin_again_are_followed(spring):
     assert spring.tick(X).status == "optimal"
 
 
+@pytest.mark.slow
 def test_rest_is_silent_and_healthy(spring):
     spring.tick([0, 0])
     spring.summaries.clear()

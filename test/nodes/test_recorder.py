@@ -21,6 +21,7 @@ def durabilities(bag):
 
 
 @pytest.mark.parametrize("clock_qos", [10, best_effort(1)], ids=["reliable", "best_effort"])
+@pytest.mark.thinned
 def test_a_bag_keeps_the_clock_and_what_was_latched(ros, clock_qos):
     ros.publisher(Target, "target", LATCHED, subscribers=0).publish(Target(y=[0.5]))
     keys = {"tracking.outputs": "[position]"}

@@ -66,6 +66,7 @@ def test_the_wheel_holds_every_file_that_the_package_reads(wheel):
     assert needed - set(map(Path, zipfile.ZipFile(wheel).namelist())) == set()
 
 
+@pytest.mark.slow
 def test_installing_leaves_the_distributions_numpy_alone(wheel, tmp_path):
     assert run(other_python("3.10"), "-m", "venv", "--without-pip", tmp_path).returncode == 0
     python, report = tmp_path / "bin" / "python", tmp_path / "report.json"
@@ -100,6 +101,7 @@ def test_the_command_knows_its_version_in_a_checkout_and_from_a_wheel(wheel, tmp
         assert f"<version>{done.stdout.removeprefix('softmpc ').strip()}<" in read("package.xml")
 
 
+@pytest.mark.slow
 def test_the_generated_package_has_our_init_whichever_is_installed_last(tmp_path):
     pytest.importorskip("ros_wheels_bootstrapper", reason="this is no environment of ROS wheels")
     prefix, python = tmp_path / "tools", tmp_path / "tools/bin/python"

@@ -183,6 +183,7 @@ def paths_in(data, prefix=""):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", ["mass_spring_damper", "four_tank"])
+@pytest.mark.thinned
 def test_any_value_at_any_key_loads_or_is_a_problem_error(name):
     problem = load_problem(name)
     values = [None, True, -1, 0, 1e308, 10**400, "x", "", [], [[]], [None], {}, {"a": 1}, [[1], 2]]

@@ -79,6 +79,7 @@ def cut_for_four_seconds(rig, told=None, load=0.0, cut=range(80)):
 
 @pytest.mark.parametrize("delay", [0, 0.05])
 @pytest.mark.parametrize("told", ["applied", "enable"])
+@pytest.mark.thinned
 def test_a_cut_that_is_told_ends_in_an_ordinary_move_and_replays(tmp_path, capsys, told, delay):
     overrides = {**CUT, f"ros.{told}": told, "ros.delay.actuator": delay}
     with RecordingRig(tmp_path / "bag", overrides, SLIDER) as rig:

@@ -61,6 +61,7 @@ VARIANTS = {
 
 @pytest.mark.parametrize("variant", VARIANTS)
 @pytest.mark.parametrize("kind", ["stable", "unstable", "nonlinear stable", "nonlinear unstable"])
+@pytest.mark.thinned
 def test_back_ends_agree_on_random_plants(kind, variant):
     problem = random_plant(
         kind, 1, formulation__lambda=100, solver__compile="auto", **VARIANTS[variant]

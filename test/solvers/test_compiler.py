@@ -55,12 +55,14 @@ def test_one_library_serves_every_problem(cache):
     assert list(cache.iterdir()) == [library]
 
 
+@pytest.mark.slow
 def test_another_compiler_gets_another_library(cache, monkeypatch):
     tanks()
     monkeypatch.setenv("CC", "cc -DANOTHER")
     assert tanks().backend_note == "" and len(list(cache.iterdir())) == 2
 
 
+@pytest.mark.slow
 def test_concurrent_starts_and_a_half_written_library(cache):
     assert start_processes(3) == ["optimal"] * 3
     (library,) = cache.iterdir()

@@ -14,6 +14,7 @@ from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.problem.spec import SolverSpec
 from softmpc_ros.solvers import Answer, Backend, Outcome, create
+from softmpc_ros.solvers.concurrency.worker import Worker
 from softmpc_ros.solvers.feasibility import FeasibilityCheck
 from softmpc_ros.solvers.native.verifier import CompiledEvaluator, evaluator
 from softmpc_ros.solvers.sqp import Sqp
@@ -101,6 +102,11 @@ class Planner:
                 plan.status, plan.reason = Status.INFEASIBLE, "no plan keeps the constraints"
                 break
         return plan
+
+    def abandon(self) -> None:
+        """Let the next solve begin at once, unless the last is still running on a thread."""
+        solver = self._solvers[0]
+        solver.used |= not isinstance(solver.backend, Worker)
 
     def expect_deadline(self) -> None:
         self._solvers[0].backend.expect_deadline()

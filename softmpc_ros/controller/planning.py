@@ -75,6 +75,8 @@ class Planning:
             if last is not None and target.reference is not None:
                 planned = before.formulation.quantities(last)
             z[f.targets_at] = target.rows(x, applied, self.signals, planned, f.design.objective)
+            if scheme.restarts is not None:
+                scheme.restarts.aim(z[f.targets_at[-1]])
         self.scheme, self.z = scheme, self._informed(scheme, z, x, offset, forecast)
         if f.always_feasible and not (self._feasible and scheme.recursive):
             self._feasible = scheme.feasible(z)

@@ -4,8 +4,9 @@ Rest is a stationary point for a wheeled robot beside its goal, and so is the sp
 obstacle, even one that pushes the robot back. A plan that should end at speed may end at a stop, as
 a car's does while it points off its lane. No local solver leaves any of these by itself.
 
-A wheeled robot also has several ways to a new goal, forwards or backwards and turning left or
-right, and the solver takes the first that it meets. So the others are tried as it sets off.
+A nonlinear plant may also have several ways to a new target, and the solver takes the first that it
+meets: a robot drives forwards or backwards, and a pole swings up at once or later. So others are
+tried as it sets off.
 """
 
 from __future__ import annotations
@@ -50,49 +51,55 @@ class Restarts:
         stages = [*f.plan, *([] if f.steady is None else [f.steady])]
         self._obstacles = stacked([H @ stage.y for stage in stages], f.program.size)
         self._edges = np.tile(h, len(stages))
+        end = f.design.end
+        self._may_stick = end.wheeled or f.dynamics.has_curved_outputs or bool(end.drifting.any())
         self.reset()
 
     @staticmethod
     def needed(formulation: Formulation) -> bool:
         """Not in the paper's formulation, which keeps its optimum."""
         design = formulation.design
-        nonconvex = design.end.wheeled or formulation.dynamics.has_curved_outputs
-        nonconvex |= bool(design.end.drifting.any()) and not formulation.problem.model.linear
+        nonconvex = formulation.dynamics.link is not None
         return nonconvex and bool(design.objective.indices) and not design.as_in_paper
 
     def reset(self) -> None:
         self._end: Vector | None = None
         self._target: Vector | None = None
         self._stuck = self._due = self._attempts = 0
-        self._unmirrored = 0
-        """How many inputs have yet to be tried the other way round, one on each step."""
+        self._untried = 0
+        """How many other ways to a new target are left. One is tried on each step."""
+
+    def aim(self, target: Vector) -> None:
+        """Take note of the plan's target."""
+        design = self._formulation.design
+        if design.objective.moving:
+            return
+        if self._target is None or self._size(target - self._target) > _JUMP:
+            self._untried = len(design.u_rest) if design.end.wheeled else 1
+        self._target = target
 
     def improve(self, plan: Plan, stop: float) -> None:
         """Give an optimal plan a better point, if an attempt is due and finds one."""
+        if not (self._may_stick or self._untried):
+            return
         f, z = self._formulation, plan.z
         rows = f.quantities(z)[:, self._indices]
         before, self._end = rows[0] if self._end is None else self._end, rows[-1]
-        target = z[f.targets_at[-1]]
-        if f.design.end.wheeled and not f.design.objective.moving:
-            if self._target is None or self._size(target - self._target) > _JUMP:
-                self._unmirrored = f.problem.model.nu
-            self._target = target
-        error = target - rows[-1]
+        error = z[f.targets_at[-1]] - rows[-1]
         missed = self._size(error)
         if not missed > _ARRIVED:
-            self._stuck = self._due = self._unmirrored = 0
+            self._stuck = self._due = self._untried = 0
             return
         rests = self._size(rows[-1] - before) <= 0.02 * min(missed, 0.5)
         short = missed > _SHORT * self._size(error + rows[-1] - rows[0])
         blocked = short and (self._obstacles @ z >= self._edges).any()
         stops = self._stops(z)
-        if not (rests or blocked or stops):
+        if not (self._may_stick and (rests or blocked or stops)):
             self._stuck = max(self._stuck - 1, 0)
             self._due = min(self._due, 4 * self._stuck // 3)
-            if self._unmirrored:
-                self._unmirrored -= 1
-                mirrored = self._mirrored(course.read(f, z, f.stages), self._unmirrored)
-                self._try(course.write(f, mirrored, z), plan, stop)
+            if self._untried:
+                self._untried -= 1
+                self._set_off(plan, short, stop)
             return
         self._stuck += 1
         if self._stuck <= self._due:
@@ -102,10 +109,20 @@ class Restarts:
         if blocked and len(self._positions) > 1 and not (rests and self._attempts % 3 == 0):
             guess = self._swerved(plan, rows, stop)
         elif stops and self._attempts % 3:
-            guess = course.write(f, self._under_way(course.read(f, z, f.stages), z), z)
+            guess = course.write(f, self._bent(course.read(f, z, f.stages), z), z)
         else:
             guess = course.write(f, self._moved(course.read(f, z, f.stages), min(missed, 1.0)), z)
         self._try(guess, plan, stop)
+
+    def _set_off(self, plan: Plan, short: bool, stop: float) -> None:
+        """Reverse one of a wheeled plant's inputs. Bend any other `short` plan to its target."""
+        f, z = self._formulation, plan.z
+        if not (short or f.design.end.wheeled):
+            return
+        way = course.read(f, z, f.stages)
+        way = self._mirrored(way, self._untried) if f.design.end.wheeled else self._bent(way, z)
+        self._try(course.write(f, way, z), plan, stop)
+        self._planner.abandon()  # The plant is under way, so the next state matters more.
 
     def _try(self, guess: Vector, plan: Plan, stop: float) -> None:
         if np.isfinite(guess).all():
@@ -124,8 +141,8 @@ class Restarts:
             return False
         return bool((np.abs(f.steady.change.value(z)) < 1e-6 * f.problem.state_scale).all())
 
-    def _under_way(self, plan: course.Course, z: Vector) -> course.Course:
-        """The plan, bent towards the design's steady motion at the present target."""
+    def _bent(self, plan: course.Course, z: Vector) -> course.Course:
+        """The plan, bent towards the design's steady state or motion at the present target."""
         f = self._formulation
         design, model = f.design, f.problem.model
         wanted = model.quantity_values(design.x_rest, design.u_rest)

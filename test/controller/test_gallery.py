@@ -177,6 +177,12 @@ def test_a_quaternion_may_have_either_sign_and_any_length():
         plain.step(np.zeros(10))
 
 
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_rotary_pendulum_swings_up_at_the_first_attempt(side):
+    states = run("furuta", {"simulation.x0": [0, side * np.pi, 0, 0]}).states
+    assert np.abs(states[16:, 1]).max() < 0.15 and np.abs(states[:, 0]).max() < 2.2
+
+
 def test_a_pole_is_swung_up_with_no_backup():
     assert run("swing_up").states[-1] == pytest.approx([0] * 4, abs=0.01)
 

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import ctypes
 import gc
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.race import Ours, duration, print_table, race
+from benchmarks.race import Ours, duration, print_table, race_each
 from softmpc_ros import Controller, Problem, load_problem
 from softmpc_ros.simulation import closed_loop
 
 HORIZONS = (20, 200, 2000)
 STEPS = 60
-_LONGEST_COMPARED = 200
 
 
 def masses(horizon: int) -> Problem:
@@ -55,12 +55,13 @@ def quadrotor(horizon: int) -> Problem:
     return load_problem(file, {"horizon": horizon, **changes})
 
 
-_UNCOMPILED = {"name": "sqp", "compile": False}
+_UNCOMPILED, _PIQP = {"name": "sqp", "compile": False}, {"name": "piqp"}
 PLANTS = {
-    "masses": (masses, {"name": "daqp"}),
-    "tanks": (tanks, _UNCOMPILED),
-    "quadrotor": (quadrotor, _UNCOMPILED),
+    "masses": (masses, {"name": "daqp"}, 200),
+    "tanks": (tanks, _UNCOMPILED, 200),
+    "quadrotor": (quadrotor, _UNCOMPILED, 20),
 }
+"""Each with its condensed back end, and the longest horizon at which that is worth the wait."""
 
 
 class _HeapUse(ctypes.Structure):
@@ -76,33 +77,34 @@ def _heap() -> int:
     return use.field4 + use.field7  # mapped blocks, and blocks in the arenas
 
 
+def _rows(plant: str) -> Iterator[list[object]]:
+    """All horizons take turns, so that the growth is not that of the machine's load."""
+    make, condensed, longest = PLANTS[plant]
+    Controller(make(HORIZONS[0]))  # loads the libraries, which are no part of its memory
+    contestants, states, memory = {}, {}, {}
+    for horizon in HORIZONS:
+        problem, empty = make(horizon), _heap()
+        auto = contestants[horizon, "auto"] = Ours(problem)
+        states[horizon] = np.array([step.x for step in closed_loop(auto.controller, steps=STEPS)])
+        memory[horizon] = _heap() - empty
+        auto.controller.reset()
+        for name, solver, limit in ("condensed", condensed, longest), ("piqp", _PIQP, 200):
+            if horizon <= limit:
+                contestants[horizon, name] = Ours(load_problem(problem, {"solver": solver}))
+    results = race_each(contestants, STEPS, lambda key, k, u: states[key[0]][k], block=10)
+    times = {key: f"{duration(r.median)} ({duration(r.p99)})" for key, r in results.items()}
+    before = None
+    for horizon in HORIZONS:
+        now = np.array([results[horizon, "auto"].median, memory[horizon]])
+        growth = ["", ""] if before is None else [f"{ratio:.1f}" for ratio in now / before]
+        before = now
+        yield (
+            [plant, horizon, times[horizon, "auto"], growth[0], f"{now[1] / 1e6:.1f} MB", growth[1]]
+            + [times.get((horizon, name), "") for name in ("condensed", "piqp")]
+            + [results[horizon, "auto"].failures]
+        )
+
+
 def run(data: Path | None) -> None:
-    rows = []
-    for plant, (make, condensed) in PLANTS.items():
-        before = None
-        Controller(make(HORIZONS[0]))  # loads the libraries, which are no part of its memory
-        for horizon in HORIZONS:
-            problem = make(horizon)
-            others = {"condensed": condensed, "piqp": {"name": "piqp"}}
-            others = others if horizon <= _LONGEST_COMPARED else {}
-            empty = _heap()
-            auto = Ours(problem)
-            states = np.array([step.x for step in closed_loop(auto.controller, steps=STEPS)])
-            memory = _heap() - empty
-            auto.controller.reset()
-            rivals = {n: Ours(load_problem(problem, {"solver": s})) for n, s in others.items()}
-            results = race({"auto": auto, **rivals}, states)
-            now = np.array([results["auto"].median, memory])
-            growth = [f"{ratio:.1f}" for ratio in now / before] if before is not None else ["", ""]
-            before = now
-            times = {n: f"{duration(r.median)} ({duration(r.p99)})" for n, r in results.items()}
-            rows.append(
-                [plant, horizon, times["auto"], growth[0], f"{memory / 1e6:.1f} MB", growth[1]]
-                + [times.get("condensed", ""), times.get("piqp", ""), results["auto"].failures]
-            )
-            del auto, rivals
-    print_table(
-        ["Plant", "Horizon", "`auto`", "Growth", "Memory", "Growth", "Condensed", "`piqp`"]
-        + ["Failures"],
-        rows,
-    )
+    header = ["Plant", "Horizon", "`auto`", "Growth", "Memory", "Growth", "Condensed", "`piqp`"]
+    print_table([*header, "Failures"], [row for plant in PLANTS for row in _rows(plant)])

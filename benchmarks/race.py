@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from time import perf_counter
+from typing import TypeVar
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from softmpc_ros.simulation import Plant, signals_at
 _BLOCK = 50
 """Contestants take turns in blocks of this many states, so that all meet the same load."""
 _OPTIMAL = Status.OPTIMAL
+Name = TypeVar("Name")
 
 
 class Contestant(ABC):
@@ -86,7 +88,7 @@ def race(
     contestants: Mapping[str, Contestant], states: Matrix, targets: Matrix | None = None
 ) -> dict[str, Result]:
     """All meet the same states, whatever they answer."""
-    return _race(contestants, len(states), lambda name, k, u: states[k], targets)
+    return race_each(contestants, len(states), lambda name, k, u: states[k], targets)
 
 
 def race_loops(contestants: Mapping[str, Contestant], loop: Loop) -> dict[str, Result]:
@@ -98,7 +100,7 @@ def race_loops(contestants: Mapping[str, Contestant], loop: Loop) -> dict[str, R
             plants[name].step(u, loop.disturbances[k - 1], loop.signals[k - 1])
         return np.array(plants[name].x)
 
-    return _race(contestants, len(loop.disturbances), state, loop.targets)
+    return race_each(contestants, len(loop.disturbances), state, loop.targets)
 
 
 @contextmanager
@@ -117,17 +119,19 @@ def _silence() -> Iterator[None]:
 
 
 @_silence()
-def _race(
-    contestants: Mapping[str, Contestant],
+def race_each(
+    contestants: Mapping[Name, Contestant],
     steps: int,
-    state: Callable[[str, int, Vector | None], Vector],
-    targets: Matrix | None,
-) -> dict[str, Result]:
-    logs: dict[str, list[tuple[float, Vector, Vector, bool]]] = {name: [] for name in contestants}
-    for first in range(0, steps, _BLOCK):
+    state: Callable[[Name, int, Vector | None], Vector],
+    targets: Matrix | None = None,
+    block: int = _BLOCK,
+) -> dict[Name, Result]:
+    """Each meets the states that `state` gives for its name, the step and its last input."""
+    logs: dict[Name, list[tuple[float, Vector, Vector, bool]]] = {name: [] for name in contestants}
+    for first in range(0, steps, block):
         for name, contestant in contestants.items():
             log = logs[name]
-            for k in range(first, min(first + _BLOCK, steps)):
+            for k in range(first, min(first + block, steps)):
                 x = state(name, k, log[-1][2] if log else None)
                 contestant.prepare(x, None if targets is None else targets[k])
                 began = perf_counter()

@@ -75,7 +75,9 @@ class Restarts:
         if design.objective.moving:
             return
         if self._target is None or self._size(target - self._target) > _JUMP:
-            self._untried = len(design.u_rest) if design.end.wheeled else 1
+            # A plan that has to stop falls short of a far target by design; a free one should not.
+            end = design.end
+            self._untried = len(design.u_rest) if end.wheeled else int(end.kind == "free")
         self._target = target
 
     def improve(self, plan: Plan, stop: float) -> None:

@@ -5,6 +5,7 @@ import math
 import runpy
 
 import pytest
+from rosbags.rosbag2 import Reader
 
 pytest.importorskip("launch_ros", reason="launch_ros is absent; it comes with a ROS installation")
 
@@ -193,4 +194,6 @@ def test_a_run_on_simulated_time_is_replayed_on_its_own_clock(ros, capsys):
     for what_if in ([], ["--set", "ros.trigger=timer"]):
         main(["replay", bag, "--json", *what_if])
         ticks.append(json.loads(capsys.readouterr().out)["ticks"])
-    assert abs(ticks[0] - ticks[1]) <= 3
+    # A timer also ticks on the states that the plant sent before the controller was active.
+    with Reader(bag) as reader:
+        assert ticks[0] > 30 and abs(ticks[1] - reader.topics["/state"].msgcount) <= 3

@@ -90,7 +90,10 @@ class Loop:
         self._closing = True
         self._executor.create_task(lambda: None)  # spin_once returns only after some work
         self._services.join(timeout)
-        return not self._services.is_alive()
+        if self._services.is_alive():
+            return False
+        self._executor.shutdown()  # left to the garbage collector, it may print a traceback
+        return True
 
     def _refresh(self) -> None:
         self._outdated = True

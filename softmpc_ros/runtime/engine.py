@@ -14,6 +14,7 @@ from softmpc_ros.errors import StateError
 from softmpc_ros.problem.ros_fields import variables
 from softmpc_ros.runtime.guidance import Moment
 from softmpc_ros.runtime.measurements import LATE_MESSAGES_IN_A_RESTART
+from softmpc_ros.runtime.pace import Pace
 from softmpc_ros.runtime.readers import Reader
 from softmpc_ros.runtime.routes import state_timeout
 from softmpc_ros.runtime.sensors import Sensors
@@ -56,11 +57,16 @@ class Engine(Ticker):
         self._longest_silence = max(self.timeout, 2 * self.period) * SECOND
         self.now = self._spoke = self._spoke_steady = self._next_tick = 0
         self._steady: int | None = None
+        self._pace: Pace | None = None  # of a simulated clock
+        self._shortest_timeout = min(route.timeout for route in watched)
 
     def start(self, now: int, steady: int | None = None, simulated: bool = False) -> None:
         """Become active with no memory of earlier states or plans."""
         self._watchdog.start(now, steady, simulated)
         self.now, self._steady = now, steady
+        self._pace = None
+        if simulated and steady is not None:
+            self._pace = Pace(self.problem.sample_time, now, steady)
         self._spoke = self._states.started = self.guidance.signals.started = self._watchdog.time
         self.begin(self._watchdog.time)
         self._states.clear()
@@ -183,6 +189,8 @@ class Engine(Ticker):
 
     def _advance(self, now: int, steady: int | None) -> None:
         self.now, self._steady = now, steady
+        if self._pace is not None and steady is not None:
+            self._pace.advance(now, steady)
         if self.active and self._watchdog.advance(now, steady):
             self._jump()
 
@@ -231,9 +239,15 @@ class Engine(Ticker):
         self._spoke, self._spoke_steady = time, self._steady or 0
         self._next_tick = time + round(self.problem.sample_time * SECOND)
         if hindrance is None:
+            deadline = self.controller.deadline
+            if deadline is not None and self._pace is not None:
+                self.controller.deadline = self._pace.stretched(deadline, self._shortest_timeout)
             try:
                 return self.control(measured, context, now, stamp)
             except StateError as error:  # each message was sound, but together they are not
                 self.refusals.note("state", str(error))
                 hindrance = STALE, str(error)
+            finally:
+                if self.controller.deadline != deadline:
+                    self.controller.deadline = deadline
         return self.protect(measured, context, now, *hindrance)

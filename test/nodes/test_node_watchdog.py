@@ -186,3 +186,11 @@ def test_the_node_limits_its_own_threads(ros):
     node.wait_for_log("Active.")
     node.popen.send_signal(signal.SIGUSR1)
     node.wait_for_log("threads {1}")
+
+
+def test_a_slow_simulator_gives_the_solver_its_time(ros):
+    statuses = ros.listen(Status, "controller/status")
+    node = ros.controller(SPRING, {"use_sim_time": True})
+    assert "deadline 0.04 s" in node.log
+    ros.start("plant", {"problem": SPRING, "speed": 0.2})
+    ros.wait(lambda: any(0.1 < s.deadline <= 0.5 for s in statuses), "a longer deadline")

@@ -64,6 +64,19 @@ def test_no_backup_is_needed(kind):
     assert {(step.status, step.solver_status) for step in steps} == {("optimal", "sqp: solved")}
 
 
+@pytest.mark.parametrize("goal", [0.0, 0.5, 0.8])
+def test_one_bound_at_stage_after_stage_needs_no_backup(goal):
+    """The pushed cart waits at the end of its rail, and those rows are nearly parallel."""
+    controller = Controller(load_problem("cart_pole", {"tracking.target": [goal]}))
+    x, longest = np.array([goal, 0, 0, 2.08]), 0
+    for _ in range(200):
+        step = controller.step(x)
+        assert (step.status, step.solver_status) == ("optimal", "sqp: solved")
+        longest = max(longest, np.sum(step.states[:, 0] > 1 - 1e-6))
+        x = controller.problem.model.step(x, step.u)
+    assert longest > 10
+
+
 @pytest.mark.parametrize("name", ["arm", "differential_drive", "levitation"])
 def test_the_answers_are_the_same_with_no_compiler(name):
     compiled, plain = (Controller(load_problem(name, {"solver.compile": c})) for c in (True, False))

@@ -8,6 +8,9 @@
 /* A row depends on the others if this share of its length is left: of a guess, of a violated row.
  */
 static const double GUESS_DEPENDS = 1e-7, DEPENDS = 1e-12;
+/* The largest inner product of two rows of the basis: at best, and at worst. A refinement then gains
+ * twelve digits. */
+static const double LEAST_SKEW = 1e-16, MOST_SKEW = 1e-12;
 
 static inline double *basis_row(const ActiveSet *a, int i)
 {
@@ -32,8 +35,12 @@ static void add_basis(const ActiveSet *a, double *sum, double sign, const double
     for (; i < a->count; i++) add(sum, sign * weights[i], basis_row(a, i), a->length[i]);
 }
 
-/* Gram-Schmidt, twice if much cancels. Takes the basis out of q, whose squared length is `square`,
- * and puts what it took into `projection`. Returns the squared length that is left. */
+/* Gram-Schmidt. Takes the basis out of q, whose squared length is `square`, and puts what it took
+ * into `projection`. Returns the squared length that is left.
+ *
+ * A pass multiplies the basis's skew by the length taken over the length left. That compounds along
+ * a run of similar rows, such as one bound at stage after stage, so a second pass follows whenever
+ * the result would be skewed by more than MOST_SKEW. */
 static double orthogonalise(ActiveSet *a, double *q, int length, double square)
 {
     memset(a->projection, 0, padded(a->count + 1) * sizeof(double));
@@ -43,7 +50,8 @@ static double orthogonalise(ActiveSet *a, double *q, int length, double square)
             a->projection[i] += a->direction[i] = inner(basis_row(a, i), q, a->length[i]);
         add_basis(a, q, -1, a->direction);
         square = inner(q, q, length);
-        if (square > 1e-4 * before) break;
+        const double skew = a->skew * sqrt(larger(before / square - 1, 1));
+        if (skew <= MOST_SKEW) return a->skew = skew, square;
     }
     return square;
 }
@@ -146,7 +154,7 @@ void guess_working_set(ActiveSet *a, const double *z)
 /* The basis for a new T, from the rows that have a side. */
 void factorise_working_set(ActiveSet *a, const Riccati *r)
 {
-    a->count = a->changes = 0;
+    a->count = a->changes = 0, a->skew = LEAST_SKEW;
     for (int next = 0; next < a->rows.height;) {
         int rows[8], count = 0;
         for (; next < a->rows.height && count < 8; next++)

@@ -36,6 +36,7 @@ typedef struct {
     double *basis, *triangle, *dual, *projection, *direction, *spare, *move, *force;
     double tolerance;    /* how far a row may be violated */
     double shortest;     /* a squared length of a row times T below which it is rounding noise */
+    double skew;         /* an estimate of how far the basis is from orthogonal */
 } ActiveSet;
 
 /* Vectors over the entries are padded with zeros to a multiple of four. */

@@ -18,14 +18,15 @@ from softmpc_ros.analysis.run_log import read_csv
 from softmpc_ros.cli import main
 from softmpc_ros.simulation import closed_loop
 
+HERE = Path(__file__).parent
 # A problem and its parts come from `load_problem` alone, which fills private fields, and a
 # design from `design` alone: nothing takes one that was made by hand.
 MADE_BY_LOADING = (":Model.__init__", ":Problem.__init__", ":Tracking.__init__", ":Design.__init__")
 
 
 def stored(name, pattern):
-    found = sorted(Path(__file__).parent.glob(f"release_*/{pattern}"))
-    return pytest.mark.parametrize(name, found, ids=[file.name for file in found])
+    found = sorted(HERE.glob(f"release_*/{pattern}"))
+    return pytest.mark.parametrize(name, found, ids=[f"{f.relative_to(HERE)}" for f in found])
 
 
 def accepts(now, then):

@@ -60,7 +60,7 @@ def test_the_mcap_reference_library_decodes_a_recorded_simulation(tmp_path):
     arguments = ["mass_spring_damper", "--steps", "20", "--record", str(bag), "--csv", str(log)]
     assert main(["simulate", *arguments]) == 0
     decoded = {}
-    with (bag / "bag.mcap").open("rb") as file:
+    with (bag / "bag_0.mcap").open("rb") as file:
         reader = make_reader(file, validate_crcs=True, decoder_factories=[DecoderFactory()])
         for _, channel, _, message in reader.iter_decoded_messages():
             decoded.setdefault(channel.topic, []).append(message)
@@ -117,6 +117,17 @@ def test_a_compressed_file_that_is_cut_short(tmp_path, plugin):
     cut(foreign_bag(tmp_path / "bag", plugin, range(3000), CompressionMode.FILE), 0.5)
     numbers, warnings = read(tmp_path / "bag")
     assert numbers[:500] == list(range(500)) and "cut short" in warnings[0]
+
+
+@pytest.mark.parametrize("name", ["bag", "run_7", "run.2"])
+def test_the_file_is_numbered_from_the_start_as_ros2_bag_reindex_needs(tmp_path, name):
+    with BagWriter(tmp_path / name) as bag:
+        bag.add_topic("/data", ARRAY)
+        bag.write_raw("/data", 1000, payload(1))
+        bag.flush()
+        assert os.listdir(tmp_path / name) == [f"{name}_0.mcap"]
+        assert read(tmp_path / name)[0] == [1]
+    assert read(tmp_path / name) == ([1], [])
 
 
 @pytest.mark.parametrize("compression", list(CompressionType))

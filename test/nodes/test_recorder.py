@@ -29,7 +29,7 @@ def test_a_bag_keeps_the_clock_and_what_was_latched(ros, clock_qos):
     recorder = ros.start("recorder", {"problem": SPRING, "bag": "bag", **keys})
     clock, states = ros.publisher(Clock, "/clock", clock_qos), ros.publisher(State, "state")
     ros.repeat(0.01, lambda: (clock.publish(Clock()), states.publish(State(x=[0.0, 0.0]))))
-    file = ros.folder / "bag" / "bag.mcap"
+    file = ros.folder / "bag" / "bag_0.mcap"
     ros.wait(lambda: all(name in file.read_bytes() for name in (b"/clock", b"/target")))
     size = file.stat().st_size
     ros.wait(lambda: file.stat().st_size > size, "more messages")

@@ -63,6 +63,9 @@ class BagWriter:
             try:
                 self._writer = Writer(self.path, version=8, storage_plugin=StoragePlugin.MCAP)
                 self._writer.open()
+                # rosbag2 numbers its files, and `ros2 bag reindex` finds no others.
+                storage = self._writer.storage
+                storage.path = storage.path.rename(self.path / f"{self.path.name}_0.mcap")
             except OSError:
                 self._abandon()
                 raise

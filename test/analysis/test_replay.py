@@ -1,4 +1,3 @@
-import json
 import math
 
 import numpy as np
@@ -22,19 +21,6 @@ from support.engines import (
 )
 
 X0 = load_problem("mass_spring_damper").simulation.x0.tolist()  # the solver warms up on it
-
-
-@pytest.fixture
-def replay(capsys):
-    """Runs the command, and gives its JSON or, for exit status 2, its error message."""
-
-    def run(*arguments):
-        capsys.readouterr()
-        status = main(["replay", *map(str, arguments), "--json"])
-        output = capsys.readouterr()
-        return json.loads(output.out) if status == 0 else output.err
-
-    return run
 
 
 def eventful(path, overrides=None, omit=(), **options):
@@ -177,7 +163,7 @@ def test_a_bag_that_begins_late_says_so(bag, tmp_path, replay):
 
 
 def test_a_crashed_recording_replays_as_far_as_it_goes(bag, tmp_path, replay):
-    data = (bag / "bag.mcap").read_bytes()
+    data = (bag / "bag_0.mcap").read_bytes()
     (tmp_path / "bag.mcap").write_bytes(data[: len(data) // 2])
     result = replay(tmp_path)
     assert result["identical"] == result["ticks"] > 20

@@ -77,8 +77,13 @@ class Recording:
         return topic, Reader(route, self.bag.definition(topic))
 
     def find(self, route: Route) -> str | None:
+        """The first topic of the route's name that has its type."""
+        topics = self.bag.topics
+        return next((each for each in self.named(route.topic) if topics[each] == route.type), None)
+
+    def named(self, name: str) -> list[str]:
         """By the name that the node resolved, else in its namespace, else in any one namespace."""
-        name, topics = route.topic, self.bag.topics
+        topics = self.bag.topics
         resolved = [revision.topics.get(name, "") for revision in self.revisions[:1]]
         if name.startswith("~/"):
             candidates = [*resolved, self.node + name[1:]]
@@ -87,7 +92,7 @@ class Recording:
             alike = [topic for topic in topics if topic.endswith(f"/{name}")]
             if len(alike) == 1 and not self.node:
                 candidates += alike
-        return next((topic for topic in candidates if topics.get(topic) == route.type), None)
+        return [topic for topic in candidates if topic in topics]
 
     def _revisions(self, topic: str | None) -> list[Revision]:
         if topic is None:

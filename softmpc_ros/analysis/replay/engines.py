@@ -9,11 +9,15 @@ from softmpc_ros.errors import DataError, ProblemError, SoftMpcError
 from softmpc_ros.problem import Problem, load_problem, loads_problem
 from softmpc_ros.problem.document import parse_yaml
 from softmpc_ros.problem.ros_fields import variables
+from softmpc_ros.problem.ros_spec import HOLD
 from softmpc_ros.problem.spec import ProblemSpec
 from softmpc_ros.runtime import Change, Engine
 from softmpc_ros.runtime.records import FORMAT
 from softmpc_ros.runtime.tuning import LAMBDA, TARGET, described_values, keeping_the_end
 from softmpc_ros.solvers import BUILT_IN
+
+GOALS = ("target", "trajectory", "path")  # keys of both `tracking` and `ros`
+REPLACED = "The recorded goals were left out, since --set gives one for the whole replay."
 
 
 class Engines:
@@ -31,13 +35,18 @@ class Engines:
         self._allow_code, self._warnings = allow_code, warnings
         self.what_if = source is not None or bool(overrides)
         self.own_problem = source is None
-        self.pins_reference = any(map(self.pins, (TARGET, "tracking.trajectory", "tracking.path")))
         self._revision = recording.revisions[0] if recording.revisions else None
         self.first_format = self._revision is not None and not self._revision.yaml.startswith(
             FORMAT
         )
         self.first = self._problem(self._revision)
         self._engine: Engine | None = None
+        tracking = self.first.spec.tracking
+        self.pins_reference = any(
+            self.pins(f"tracking.{key}") and getattr(tracking, key, None) not in (None, HOLD)
+            for key in GOALS
+        )
+        """Whether the user has set a goal. To take the problem's own away is not to set one."""
 
     @property
     def engine(self) -> Engine:
@@ -48,6 +57,18 @@ class Engines:
     def close(self) -> None:
         if self._engine is not None:
             self._engine.controller.close()
+
+    @property
+    def infers_from_inputs(self) -> bool:
+        """Whether the state or the offset is worked out from the inputs that have acted."""
+        problem = self.engine.problem
+        offset_free = problem.tracking is not None and problem.tracking.offset_free
+        delayed = problem.ros.delay.state_age or problem.ros.delay.actuator > 0
+        return problem.estimator is not None or offset_free or delayed
+
+    def warn(self, text: str) -> None:
+        if text not in self._warnings:
+            self._warnings.append(text)
 
     def pins(self, key: str) -> bool:
         """Whether the user set this key, a part of it, or the section around it."""
@@ -77,7 +98,9 @@ class Engines:
 
     def _change(self, revision: Revision) -> None:
         values = described_values(revision.changes)
-        values = {key: value for key, value in values.items() if not self.pins(key)}
+        if self.pins_reference and values.pop(TARGET, None) is not None:
+            self.warn(REPLACED)
+        values = {k: value for k, value in values.items() if k == TARGET or not self.pins(k)}
         try:
             self.engine.apply(Change(self.engine.problem, values))
         except SoftMpcError as error:

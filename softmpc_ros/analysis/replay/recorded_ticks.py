@@ -7,17 +7,18 @@ import numpy as np
 
 from softmpc_ros.analysis.bags.recording import Recording
 from softmpc_ros.analysis.replay.companions import Companions
-from softmpc_ros.analysis.replay.engines import Engines
+from softmpc_ros.analysis.replay.engines import REPLACED, Engines
 from softmpc_ros.analysis.replay.nearby import Message, Nearby, Readers, looking_ahead
 from softmpc_ros.analysis.replay.outcome import Replayed
 from softmpc_ros.errors import SoftMpcError
 from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.problem.ros_fields import variables
+from softmpc_ros.problem.spec import ProblemSpec
 from softmpc_ros.runtime import Engine
 from softmpc_ros.runtime.measurements import Measured
 from softmpc_ros.runtime.tick import DISABLED, STALE, STOPPED, Context
 from softmpc_ros.runtime.times import nanoseconds
-from softmpc_ros.runtime.tuning import SIGNAL
+from softmpc_ros.runtime.tuning import SIGNAL, TARGET, described_values
 
 _NO_DETAIL = (
     "The bag lacks the topic ~/detail for some ticks. It holds the signals, references and applied "
@@ -39,15 +40,16 @@ class RecordedTicks:
         engines: Engines,
         states: Readers,
         commands: Readers,
-        warnings: list[str],
     ) -> None:
-        self._recording, self._engines, self._warnings = recording, engines, warnings
+        self._recording, self._engines, self._warn = recording, engines, engines.warn
         self._states, self._commands = Nearby(states), Nearby(commands, verbatim=True)
         self.companions = Companions(recording)
         self._in_force: tuple[int, int] | None = None  # session and revision
         self._due: tuple[int, int] | None = None  # session and sequence of the next tick
         self._same_history = True
         self._target: Vector | None = None
+        # Whether the recorded controller was on a path or trajectory, whose end is then its target.
+        self._following = _has_reference(engines.first.spec)
         named = not engines.own_problem and recording.revisions
         spec = recording.revisions[0].spec() if named else None
         self._signals = None if spec is None else tuple(spec.model.signals)  # as recorded
@@ -69,7 +71,7 @@ class RecordedTicks:
             self._follow_history(engine, status)
             context = self._context(engine, status)
             self._follow_references(engine, status.session, context.references)
-            self._follow_target(engine, status.target)
+            self._follow_target(engine, status)
             replayed = self._repeat(engine, status, context)
             if status.status != STOPPED:  # decided from outside, so there is nothing to compare
                 yield replayed
@@ -101,14 +103,19 @@ class RecordedTicks:
             if reference is None:
                 self._warn("The bag lacks a path, trajectory or forecast; the inputs may differ.")
                 continue
+            if reference.kind != "forecast":
+                self._following = reference.kind != "target"
             if reference.kind == "forecast":
                 if self._engines.pins(SIGNAL + reference.names[0]):
                     continue
             elif self._engines.pins_reference:
+                self._warn(REPLACED)
                 continue
             elif tracking is None or tuple(reference.names) != tracking.outputs:
                 self._warn(f"A recorded {reference.kind} of other outputs was left out.")
                 continue
+            elif tracking.speed and self._engines.pins("tracking.speed"):
+                reference = reference._replace(speed=tracking.speed)
             try:
                 engine.guidance.put(reference)
             except SoftMpcError as error:
@@ -128,6 +135,11 @@ class RecordedTicks:
         if known and status.revision not in known:
             self._warn("The bag lacks a live change; the replay goes on without it.")
         numbers = sorted(number for number in known if done < number <= status.revision)
+        for number in numbers:
+            if number == 0 and (spec := known[number].spec()) is not None:
+                self._following = _has_reference(spec)
+            elif TARGET in described_values(known[number].changes):
+                self._following = False
         return all(self._engines.adopt(known[number]) for number in numbers)
 
     def _repeat(self, engine: Engine, status: Any, context: Context) -> Replayed:
@@ -143,7 +155,9 @@ class RecordedTicks:
         protected = status.status in (STALE, DISABLED, STOPPED)
         safe = (status.status, status.reason) if protected else None
         tick = engine.repeat(measured, status.clock, stamp, solve=solve, context=context, safe=safe)
-        if imitate and not np.array_equal(tick.u, u) and np.isfinite(u).all():
+        # The recorded states answer to the recorded inputs, not to those of the replay.
+        counts = imitate or (tick.step is not None and self._engines.infers_from_inputs)
+        if counts and not np.array_equal(tick.u, u) and np.isfinite(u).all():
             engine.amend(u)
         self._same_history &= not status.deadline_missed
         return Replayed(tick, engine.problem, u, status.deadline_missed, self._same_history)
@@ -160,18 +174,26 @@ class RecordedTicks:
         elif status.restarted:
             engine.restart()
 
-    def _follow_target(self, engine: Engine, recorded: Vector) -> None:
-        """A problem that the user names keeps its own target until the recorded one changes."""
-        current, last, self._target = engine.controller.target, self._target, recorded
-        if current is None or current.shape != recorded.shape or self._engines.pins_reference:
-            return
-        if engine.controller.reference is not None:
-            return  # its goal is the target, and a Reference says when it ends
-        if self._engines.own_problem:
-            last = current
-        elif last is None:
+    def _follow_target(self, engine: Engine, status: Any) -> None:
+        """A problem that the user names keeps its own goal until the recorded target changes."""
+        controller, recorded = engine.controller, status.target
+        current, last, self._target = controller.target, self._target, recorded
+        if last is None:
             last = self._configured_target(recorded)
-        if not np.array_equal(last, recorded):
+        changed = not np.array_equal(last, recorded)
+        if self._following:  # a Reference says when that ends, and Detail counts those
+            if changed and self.companions.context(status) is None:
+                self._warn(_NO_DETAIL)
+        elif self._engines.pins_reference:
+            if changed:
+                self._warn(REPLACED)
+        elif current is None or current.shape != recorded.shape:
+            if changed:
+                self._warn("A recorded target of other outputs was left out.")
+        elif self._engines.own_problem and controller.reference is None:
+            if not np.array_equal(current, recorded):
+                engine.guidance.aim(recorded)
+        elif changed:
             engine.guidance.aim(recorded)
 
     def _configured_target(self, default: Vector) -> Vector:
@@ -179,6 +201,7 @@ class RecordedTicks:
         written = spec.tracking.target if spec and spec.tracking else None
         return np.array(written) if isinstance(written, list) else default
 
-    def _warn(self, text: str) -> None:
-        if text not in self._warnings:
-            self._warnings.append(text)
+
+def _has_reference(spec: ProblemSpec) -> bool:
+    tracking = spec.tracking
+    return tracking is not None and (tracking.path is not None or tracking.trajectory is not None)

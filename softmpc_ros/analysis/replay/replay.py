@@ -6,12 +6,13 @@ from typing import Any, Literal
 
 from softmpc_ros.analysis.bags import BagReader
 from softmpc_ros.analysis.bags.recording import Recording
-from softmpc_ros.analysis.replay.engines import Engines
+from softmpc_ros.analysis.replay.engines import GOALS, Engines
 from softmpc_ros.analysis.replay.nearby import Message, Readers
 from softmpc_ros.analysis.replay.outcome import Replayed
 from softmpc_ros.analysis.replay.own_ticks import OwnTicks
 from softmpc_ros.analysis.replay.recorded_ticks import RecordedTicks
 from softmpc_ros.analysis.replay.status_clock import StatusClock
+from softmpc_ros.analysis.replay.unused_goals import UnusedGoals
 from softmpc_ros.errors import DataError
 from softmpc_ros.runtime import Reader, Route, routes
 from softmpc_ros.runtime.series import reader_for
@@ -59,10 +60,9 @@ class Replay:
             commands = {}
             self._warnings.append(f"The recorded commands cannot be read. {error}")
         self._schedule: RecordedTicks | OwnTicks
+        self._unused: UnusedGoals | None = None
         if self.follows_status:
-            self._schedule = RecordedTicks(
-                recording, self._engines, states, commands, self._warnings
-            )
+            self._schedule = RecordedTicks(recording, self._engines, states, commands)
             own = (str(recording.status_topic), *self._schedule.companions.topics)
             self._topics = {*states, *commands, *own}
         else:
@@ -74,7 +74,9 @@ class Replay:
                 source = StatusClock(topic)
             self._schedule = OwnTicks(recording, self._engines, heard, commands, source)
             self._topics = {*heard, *commands, *filter(None, [topic])}
-        self.messages = sum(map(bag.count, self._topics))
+            self._unused = UnusedGoals(recording, found.heard, heard, self._engines.pins_reference)
+        self._read = self._topics | (self._unused.topics if self._unused else set())
+        self.messages = sum(map(bag.count, self._read))
 
     @property
     def warnings(self) -> list[str]:
@@ -87,15 +89,20 @@ class Replay:
         """Run once through the bag. ``progress`` is called for each of the ``messages``."""
 
         def messages() -> Iterator[Message]:
-            for message in self._bag.messages(self._topics):
+            for topic, time, message in self._bag.messages(self._read):
                 if progress is not None:
                     progress()
-                yield message
+                if self._unused is not None and topic in self._unused.topics:
+                    self._unused.add(topic, message)
+                if topic in self._topics:
+                    yield topic, time, message
 
         try:
             yield from self._schedule.run(messages())
             self._explain_losses()
         finally:
+            for text in self._unused.warnings() if self._unused else ():
+                self._engines.warn(text)
             self._engines.close()
 
     def _explain_losses(self) -> None:
@@ -103,6 +110,8 @@ class Replay:
         for kind, reason in engine.refusals.reasons.items():
             count, what = engine.counts[f"refused_{kind}"], kind.removesuffix("s")
             self._warnings.append(f"{count} {what} messages were refused. Last: {reason}.")
+        for _, _, why in engine.guidance.waiting.values():
+            self._warnings.append(f"A message never came into force: {why}")
         if late := engine.counts["out_of_order"]:
             self._warnings.append(f"{late} state messages were out of order and dropped.")
         if not engine.counts["ticks"]:
@@ -121,7 +130,7 @@ class Replay:
         """Whether the user has set what this topic would."""
         if route.role == "signals":
             return all(self._engines.pins(SIGNAL + name) for name in route.fields)
-        return route.role in ("target", "trajectory", "path") and self._engines.pins_reference
+        return route.role in GOALS and self._engines.pins_reference
 
     def _retimed(self) -> bool:
         """Whether the problem asks for other ticks, or other states in them, than were recorded."""

@@ -5,28 +5,25 @@ from __future__ import annotations
 from softmpc_ros.problem.mistakes import Invalid, shown, suggestion
 from softmpc_ros.problem.problem import Problem
 from softmpc_ros.problem.ros_fields import mapped, variables
-from softmpc_ros.problem.ros_spec import HOLD, NONE
+from softmpc_ros.problem.ros_spec import HOLD, NONE, TOPIC_KEYS
 from softmpc_ros.problem.shapes import index_of, under
 
 MAX_DELAY_SAMPLES = 1000
+_LACKING: dict[object, str] = {
+    "tracked": "a {} needs a `tracking` section; add one, or remove this",
+    "signals": "the model has no signals; list them under `model.signals`",
+}
 
 
 def check_ros(problem: Problem) -> None:
     """Raises `Invalid` with the key below `ros` that is at fault."""
     ros, tracking = problem.ros, problem.tracking
-    _check_names(problem, "state", every=True, once=True)
-    _check_names(problem, "command", every=True)
-    for key in ("target", "trajectory", "path"):
-        if tracking is None and getattr(ros, key):
-            raise Invalid(f"a {key} needs a `tracking` section; add one, or remove this", key)
-        _check_names(problem, key)
+    for key, carries in TOPIC_KEYS.items():
+        if getattr(ros, key) and not variables(problem, key):
+            raise Invalid(_LACKING[carries.variables].format(key), key)
+        _check_names(problem, key, every=carries.every, once=carries.once)
     if ros.path and tracking is not None and tracking.speed is None:
         raise Invalid("a path needs `tracking.speed`; add it", "path")
-    if ros.signals and not problem.model.signals:
-        raise Invalid("the model has no signals; list them under `model.signals`", "signals")
-    _check_names(problem, "signals", once=True)
-    _check_names(problem, "applied", once=True)
-    _check_names(problem, "enable")
     topics = [entry.topic for entry in ros.command]
     for number, topic in enumerate(topics):
         if topic in topics[:number]:
@@ -38,7 +35,7 @@ def check_ros(problem: Problem) -> None:
         raise Invalid(message, "delay", "actuator")
 
 
-def _check_names(problem: Problem, key: str, *, every: bool = False, once: bool = False) -> None:
+def _check_names(problem: Problem, key: str, *, every: bool, once: bool) -> None:
     entries, names = getattr(problem.ros, key), variables(problem, key)
     seen: set[str] = set()
     for number, entry in enumerate(entries):

@@ -7,21 +7,12 @@ from typing import NamedTuple
 
 from softmpc_ros.problem.mistakes import Invalid
 from softmpc_ros.problem.problem import Problem
+from softmpc_ros.problem.ros_spec import BOOL, JOINT_TRAJECTORY, PATH, TOPIC_KEYS
 from softmpc_ros.problem.topic_spec import CommandSpec, FieldSpec, TopicSpec
 
-PATH, JOINT_TRAJECTORY = "nav_msgs/msg/Path", "trajectory_msgs/msg/JointTrajectory"
-BOOL = "std_msgs/msg/Bool"
 EVERY = "[]"
 """In a field path: each entry of this array."""
 
-_USUAL_TYPES = {"path": PATH, "trajectory": JOINT_TRAJECTORY, "enable": BOOL}
-# This package's own type for a key, and the array in it that carries all the variables.
-_OWN_TYPES = {
-    "state": ("softmpc_ros/msg/State", "x"),
-    "target": ("softmpc_ros/msg/Target", "y"),
-    "command": ("softmpc_ros/msg/Input", "u"),
-    "applied": ("softmpc_ros/msg/Input", "u"),
-}
 _OF_A_POSE = re.compile(r"\b(?:(position|translation)\.([xyz])|(?:orientation|rotation)\.(\w+))$")
 _OF_A_JOINT = re.compile(r"\b(position|velocity|effort)(\[.*\])$")
 _IN_A_POINT = {"position": "positions", "velocity": "velocities", "effort": "effort"}
@@ -37,23 +28,27 @@ class Mapped(NamedTuple):
 
 def variables(problem: Problem, key: str) -> tuple[str, ...]:
     """The names that the topics under this key of the section can carry."""
-    model = problem.model
-    if key == "state":
-        return model.states if problem.estimator is None else problem.estimator.measured
-    if key in ("target", "trajectory", "path"):
-        return () if problem.tracking is None else problem.tracking.outputs
-    return {"signals": model.signals, "enable": ("enable",)}.get(key, model.inputs)
+    model, carried = problem.model, TOPIC_KEYS[key].variables
+    if isinstance(carried, tuple):
+        return carried
+    return {
+        "measured": model.states if problem.estimator is None else problem.estimator.measured,
+        "inputs": model.inputs,
+        "tracked": () if problem.tracking is None else problem.tracking.outputs,
+        "signals": model.signals,
+    }[carried]
 
 
 def mapped(problem: Problem, key: str, entry: TopicSpec) -> Mapped:
     """Raises `Invalid` with the key of the entry that is missing."""
-    names, kind = variables(problem, key), entry.type or _USUAL_TYPES.get(key)
+    names, carries = variables(problem, key), TOPIC_KEYS[key]
+    kind = entry.type or carries.usual
     if entry.fields:
         if kind is None:
             raise Invalid("this key is required with `fields`; add it", "type")
         return Mapped(kind, entry.mapped())
-    if key in _OWN_TYPES and kind in (None, _OWN_TYPES[key][0]):
-        kind, array = _OWN_TYPES[key]
+    if carries.own and kind in (None, carries.own[0]):
+        kind, array = carries.own
         return Mapped(kind, {n: _plain(f"{array}[{i}]") for i, n in enumerate(names)}, array)
     if kind and isinstance(entry, CommandSpec) and entry.constants:
         return Mapped(kind, {})

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
@@ -22,6 +23,25 @@ from softmpc_ros.problem.topic_spec import (
 
 MAX_TOPICS = 300
 HOLD, NONE, IGNORE = "hold", "none", "ignore"
+PATH, JOINT_TRAJECTORY = "nav_msgs/msg/Path", "trajectory_msgs/msg/JointTrajectory"
+BOOL = "std_msgs/msg/Bool"
+
+
+@dataclass(frozen=True)
+class Carries:
+    """Marks a key of the section that lists topics, and says what they carry."""
+
+    variables: Literal["measured", "inputs", "tracked", "signals"] | tuple[str, ...]
+    usual: str | None = None  # the type of an entry that names none
+    own: tuple[str, str] | None = None  # this package's type, and its array of all the variables
+    every: bool = False  # each variable needs a field
+    once: bool = False  # and none may have two
+
+
+_STATES = Carries("measured", own=("softmpc_ros/msg/State", "x"), every=True, once=True)
+_TARGETS = Carries("tracked", own=("softmpc_ros/msg/Target", "y"))
+_COMMANDS = Carries("inputs", own=("softmpc_ros/msg/Input", "u"), every=True)
+_APPLIED = Carries("inputs", own=_COMMANDS.own, once=True)
 
 
 def _entries(value: Any) -> Any:
@@ -94,27 +114,29 @@ class RosSpec(Spec):
         description="The frame of the states' position, into which points and orientations are "
         "transformed; or `ignore`. Default: that of the state's message.",
     )
-    state: Annotated[list[TopicSpec], _Listed] = _topics(
+    state: Annotated[list[TopicSpec], _Listed, _STATES] = _topics(
         "Topics that together carry each state, or each of `estimator.measured`, once. "
         "Default: `state`."
     )
-    command: Annotated[list[CommandSpec], _Listed] = _topics(
+    command: Annotated[list[CommandSpec], _Listed, _COMMANDS] = _topics(
         "Topics that together carry every input. Default: `input`."
     )
-    target: Annotated[list[TopicSpec], _Listed] = _topics(
+    target: Annotated[list[TopicSpec], _Listed, _TARGETS] = _topics(
         "Topics that carry targets for some or all outputs. Default: `target`."
     )
-    trajectory: Annotated[list[TopicSpec], _Listed] = _topics(
+    trajectory: Annotated[list[TopicSpec], _Listed, Carries("tracked", JOINT_TRAJECTORY)] = _topics(
         "Topics that carry trajectories, by default as `trajectory_msgs/msg/JointTrajectory`."
     )
-    path: Annotated[list[TopicSpec], _Listed] = _topics(
+    path: Annotated[list[TopicSpec], _Listed, Carries("tracked", PATH)] = _topics(
         "Topics that carry paths, by default as `nav_msgs/msg/Path`. They need `tracking.speed`."
     )
-    signals: Annotated[list[SignalSpec], _Listed] = _topics("Topics that carry signals.")
-    applied: Annotated[list[AppliedSpec], _Listed] = _topics(
+    signals: Annotated[list[SignalSpec], _Listed, Carries("signals", once=True)] = _topics(
+        "Topics that carry signals."
+    )
+    applied: Annotated[list[AppliedSpec], _Listed, _APPLIED] = _topics(
         "Topics that tell what some or all actuators really got, after a mux or a limiter."
     )
-    enable: Annotated[list[EnableSpec], _Listed] = _topics(
+    enable: Annotated[list[EnableSpec], _Listed, Carries(("enable",), BOOL)] = _topics(
         "Topics that must all say true, or the safe input goes out."
     )
     delay: DelaySpec = Field(
@@ -141,3 +163,11 @@ class RosSpec(Spec):
             listed = given if isinstance(given, list) else [given] * len(inputs)
             given = dict(zip(inputs, listed, strict=True))
         return {name: entry for name, entry in given.items() if isinstance(entry, str)}
+
+
+TOPIC_KEYS = {
+    key: mark
+    for key, field in RosSpec.model_fields.items()
+    for mark in field.metadata
+    if isinstance(mark, Carries)
+}

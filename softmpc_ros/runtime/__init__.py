@@ -3,9 +3,12 @@
 from typing import TYPE_CHECKING
 
 from softmpc_ros.lazy import lazily
-from softmpc_ros.runtime.message_types import MessageClasses
-from softmpc_ros.runtime.routes import Route, Routes, routes
-from softmpc_ros.runtime.wiring import Reader, Wiring, Writer
+from softmpc_ros.runtime.messages.readers import Reader
+from softmpc_ros.runtime.messages.route import Route
+from softmpc_ros.runtime.messages.types import MessageClasses
+from softmpc_ros.runtime.messages.writers import Writer
+from softmpc_ros.runtime.topics import Routes, reader_for, routes
+from softmpc_ros.runtime.wiring import Wiring
 
 if TYPE_CHECKING:
     from softmpc_ros.runtime.engine import Engine, Tick
@@ -30,6 +33,7 @@ __all__ = [
     "Writer",
     "detail_fields",
     "problem_fields",
+    "reader_for",
     "reference_fields",
     "routes",
     "status_fields",

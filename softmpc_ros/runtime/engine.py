@@ -10,18 +10,16 @@ from collections.abc import Callable
 from typing import Any
 
 from softmpc_ros.controller import Controller
-from softmpc_ros.errors import StateError
-from softmpc_ros.problem.ros_fields import variables
-from softmpc_ros.runtime.guidance import Moment
-from softmpc_ros.runtime.measurements import LATE_MESSAGES_IN_A_RESTART
-from softmpc_ros.runtime.pace import Pace
-from softmpc_ros.runtime.readers import Reader
-from softmpc_ros.runtime.routes import state_timeout
-from softmpc_ros.runtime.sensors import Sensors
+from softmpc_ros.errors import SoftMpcError, StateError
+from softmpc_ros.runtime.frames.placing import UnplacedError
+from softmpc_ros.runtime.guidance import Waiting
+from softmpc_ros.runtime.messages.readers import Reader
 from softmpc_ros.runtime.tick import DISABLED, STALE, STOPPED, Context, Tick
 from softmpc_ros.runtime.ticker import Ticker
 from softmpc_ros.runtime.times import SECOND
-from softmpc_ros.runtime.watchdog import Watchdog
+from softmpc_ros.runtime.timing.pace import Pace
+from softmpc_ros.runtime.timing.watchdog import Watchdog
+from softmpc_ros.runtime.topics.kind import Effect, Moment, state_timeout
 
 __all__ = ["DISABLED", "STALE", "STOPPED", "Engine", "Tick"]
 
@@ -36,29 +34,23 @@ class Engine(Ticker):
     """
 
     def __init__(self, controller: Controller) -> None:
-        problem, ros = controller.problem, controller.problem.ros
         super().__init__(controller)
-        mapped = any(entry.fields for entry in ros.state)
-        self.trigger = ros.trigger if ros.trigger != "auto" else "timer" if mapped else "state"
-        self.timeout = state_timeout(problem)
+        self.trigger, self.timeout = self.states.trigger, state_timeout(self.problem)
         if self.trigger == "timer":
-            self.period: float = problem.sample_time
+            self.period: float = self.problem.sample_time
         else:
             self.period = self.timeout / 4 if math.isfinite(self.timeout) else 1.0
-        watched = (*self.routes.states, *self.routes.signals, *self.routes.enables)
-        self.watch_period = min(1.0, *(route.timeout / 10 for route in watched))
+        self._mapped = [kind for kind in self.kinds.values() if kind.routes]
+        self._sensors = [kind.sensors for kind in reversed(self._mapped) if kind.sensors]
+        watched = (kind for kind in self._mapped if kind.watched)
+        self._shortest_timeout = min(route.timeout for kind in watched for route in kind.routes)
+        self.watch_period = min(1.0, self._shortest_timeout / 10)
         self._watchdog = Watchdog(self.timeout, self.period)
-        size = len(variables(problem, "state"))
-        self._states = Sensors(self.routes.states, size, ros.delay.state_age)
-        # An estimator bridges the other sensors, and any that a State message leaves out.
-        first = self.routes.states[0]
-        self._awaited = set(range(size) if problem.estimator is None else first.indices)
-        self._awaited -= set(first.indices if first.optional else ())
         self._longest_silence = max(self.timeout, 2 * self.period) * SECOND
         self.now = self._spoke = self._spoke_steady = self._next_tick = 0
         self._steady: int | None = None
         self._pace: Pace | None = None  # of a simulated clock
-        self._shortest_timeout = min(route.timeout for route in watched)
+        self._due: Effect | None = None  # a tick that a message has asked for
 
     def start(self, now: int, steady: int | None = None, simulated: bool = False) -> None:
         """Become active with no memory of earlier states or plans."""
@@ -67,9 +59,8 @@ class Engine(Ticker):
         self._pace = None
         if simulated and steady is not None:
             self._pace = Pace(self.problem.sample_time, now, steady)
-        self._spoke = self._states.started = self.guidance.signals.started = self._watchdog.time
+        self._spoke = self._watchdog.time
         self.begin(self._watchdog.time)
-        self._states.clear()
 
     def stop(self, now: int, reason: str) -> Tick:
         """Become inactive. The tick holds the safe input."""
@@ -78,59 +69,49 @@ class Engine(Ticker):
     def hear(
         self, reader: Reader, message: Any, now: int, steady: int | None = None
     ) -> Tick | None:
-        """Take a message of any route that the controller subscribes to."""
-        role = reader.route.role
-        if role == "state":
-            return self.on_state(reader, message, now, steady)
-        self._advance(now, steady)
-        if role == "transform":
-            self.guidance.placing.note_transforms(reader, message)
-            self.guidance.retry(self._moment())
-        elif role not in ("applied", "enable"):
-            self.guidance.take(reader, message, self._moment())
-        elif values := self._read(reader, message):
-            if role == "applied":
-                self.actuators.report(reader.route, values, self._watchdog.time)
-            else:
-                self.actuators.permit(reader.route, values[0] != 0, self._watchdog.time)
-                return self.on_watch(now, steady)
-        return None
+        """Take a message of any route that the controller subscribes to, and answer it."""
+        self.note(reader, message, now, steady)
+        return self.answer()
 
-    def on_state(
-        self, reader: Reader, message: Any, now: int, steady: int | None = None
-    ) -> Tick | None:
-        """Take a state message. Bad and late ones are dropped and counted.
-
-        While inactive it only learns of the sender, whose stamps may freeze before activation.
-        """
-        self._advance(now, steady)
-        if not (values := self._read(reader, message)):
-            return None
-        states, stamp, placing = self._states, reader.stamp(message), self.guidance.placing
-        if self.active and (late := states.lateness(values, stamp)):
-            if late < LATE_MESSAGES_IN_A_RESTART:
-                self.counts["out_of_order"] += 1
-                self._watchdog.note_motion(reader.route.key)
-                return None
-            self._jump()
-        changed = states.store(values, stamp, now, self._watchdog.time)
-        if reader.coordinates:
-            placing.note_state(reader, message, values)
-        if not states.missing:
-            placing.note_whole_state()
-        if self.guidance.waiting:
-            self.guidance.retry(self._moment())
-        if not self.active:
-            return None
-        if changed:
-            self._watchdog.note_motion(reader.route.key)
-        if self.trigger == "state" and states.renewed and states.renewed >= self._awaited:
-            return self._tick_if_ready(now, stamp or now)
-        return None
+    on_state = hear
 
     def on_target(self, reader: Reader, message: Any) -> bool:
         """Take a target message. Outputs that it does not hold keep their target."""
-        return self.guidance.take(reader, message, self._moment())
+        accepted = self._offer(reader, message, self._moment())
+        return accepted and reader.route.key not in self.guidance.waiting
+
+    def note(
+        self, reader: Reader, message: Any, now: int, steady: int | None = None, age: int = 0
+    ) -> bool:
+        """Take a message that arrived ``age`` real nanoseconds ago. False if it is refused.
+
+        Call ``answer`` after the last of a kind that was waiting.
+        """
+        self._advance(now, steady)
+        moment = self._moment(age)
+        accepted = self._offer(reader, message, moment)
+        if self.guidance.waiting and self.kinds[reader.route.role].tells_frames:
+            for each in self.guidance.take_waiting():
+                since = moment._replace(arrived=each.arrived, heard=each.heard)
+                self._offer(each.reader, each.message, since)
+        return accepted
+
+    def refuse(self, reader: Reader, error: SoftMpcError) -> None:
+        """Count a message as refused. What is in force stays."""
+        kind = self.kinds[reader.route.role]
+        if self.active or kind.placed:
+            self.refusals.note(kind.counted_as, reader.explain(error))
+
+    def answer(self) -> Tick | None:
+        """The tick that the messages since the last call ask for."""
+        due, self._due = self._due, None
+        if due is None or not self.active:
+            return None
+        if due.stamp is not None:
+            return self._tick_if_ready(self.now, due.stamp or self.now)
+        if self.safe_status in (STALE, DISABLED):
+            return None
+        return self._tick(self.now, self.now, (DISABLED, due.stop))
 
     def on_timer(self, now: int, steady: int | None = None) -> Tick | None:
         """Call every ``period``: the control tick with the timer trigger, and the safe input."""
@@ -163,59 +144,70 @@ class Engine(Ticker):
 
     def waiting_for(self, now: int, resolve: Callable[[str], str] = str) -> str:
         """Names the states and signals that are missing or too old, with their topics and types."""
-        groups, time = (self._states, self.guidance.signals), self._watchdog.time
-        parts = [part for group in groups for part in group.describe(now, time, resolve)]
+        time = self._watchdog.time
+        parts = [part for group in self._sensors for part in group.describe(now, time, resolve)]
         return f"waiting for {'; '.join(parts)}" if parts else ""
 
     def unheard(self, resolve: Callable[[str], str] = str) -> list[str]:
         """What else it waits for, though control goes on."""
-        silent = self.actuators.silent(self._watchdog.time) if self.safe_status is None else ()
+        kinds, time = self._mapped if self.safe_status is None else (), self._watchdog.time
         return [
-            *(f"{resolve(r.topic)} is silent, so the commands count as applied" for r in silent),
-            *(f"not yet in force: {why}" for _, _, why in self.guidance.waiting.values()),
+            *(remark for kind in kinds for remark in kind.remarks(time, resolve)),
+            *(f"not yet in force: {each.why}" for each in self.guidance.waiting.values()),
         ]
 
-    def _read(self, reader: Reader, message: Any) -> dict[int, float]:
+    def _offer(self, reader: Reader, message: Any, moment: Moment) -> bool:
+        route, guidance = reader.route, self.guidance
+        kind = self.kinds[route.role]
         try:
-            return reader.read(message)
-        except StateError as error:
-            if self.active:
-                self.refusals.note(reader.route.role, str(error))
-            return {}
+            effect = kind.hear(reader, message, moment)
+        except SoftMpcError as error:
+            # Nobody sends a latched message again, and it may well overtake its transform.
+            if isinstance(error, UnplacedError) and (route.latched or not guidance.placing.frame):
+                why = reader.explain(error)
+                guidance.waiting[route.key] = Waiting(
+                    reader, message, why, kind.goal, moment.arrived, moment.heard
+                )
+                return True
+            self.refuse(reader, error)
+            return False
+        guidance.waiting.pop(route.key, None)
+        if effect is not None:
+            if effect.motion:
+                self._watchdog.note_motion(route.key)
+            if effect.stop or effect.stamp is not None:
+                self._due = effect
+        return True
 
-    def _moment(self) -> Moment:
-        ahead = self._next_tick - self._watchdog.time if self.active else 0
-        return Moment(self.now, self._watchdog.time, self.now + max(ahead, 0))
+    def _moment(self, age: int = 0) -> Moment:
+        time = self._watchdog.time
+        if age and self._pace is not None:
+            age = round(age / self._pace.slowdown)
+        ahead = self._next_tick - time if self.active else 0
+        return Moment(self.now, self.now + max(ahead, 0), self.now - age, time - age)
 
     def _advance(self, now: int, steady: int | None) -> None:
         self.now, self._steady = now, steady
         if self._pace is not None and steady is not None:
             self._pace.advance(now, steady)
         if self.active and self._watchdog.advance(now, steady):
-            self._jump()
-
-    def _jump(self) -> None:
-        self.counts["time_jumps"] += 1
-        self.restart()
-        self._states.clear()
+            self.states.jump()
 
     @property
     def _incomplete(self) -> bool:
-        return bool(self._states.missing) or self.guidance.signals.incomplete
+        return any(group.incomplete for group in self._sensors)
 
     def _hindrance(self, now: int) -> Hindrance | None:
         """What forbids a command, if anything does."""
         time = self._watchdog.time
         if self.clock_is_dead:
             return STALE, "/clock stands still while the states go on"
-        if (
-            self._states.overdue(now, time)
-            or (self.routes.signals and self.guidance.signals.overdue(now, time))
-            or (self.stale and self._incomplete)
-        ):
+        overdue = any(group.overdue(now, time) for group in self._sensors)
+        if overdue or (self.stale and self._incomplete):
             return STALE, self.waiting_for(now)
-        for route, how in self.actuators.objections(time):
-            return DISABLED, f"{route.topic} {how}"
+        for kind in self._mapped:
+            if objection := kind.objection(time):
+                return DISABLED, objection
         return None
 
     def _silence(self, now: int) -> Hindrance | None:
@@ -231,11 +223,10 @@ class Engine(Ticker):
         return self._tick(now, stamp, hindrance)
 
     def _tick(self, now: int, stamp: int, hindrance: Hindrance | None) -> Tick:
-        guidance, time = self.guidance, self._watchdog.time
-        correction = guidance.follow_frames()
-        measured, renewed = self._states.take()
-        applied = self.actuators.reported(time)
-        context = Context(renewed, applied, guidance.given_signals[:], guidance.count, correction)
+        time, known = self._watchdog.time, self.guidance.context()
+        for kind in self.kinds.values():
+            known.update(kind.context(time))
+        measured, context = self.states.sensors.peek(), Context(**known)
         self._spoke, self._spoke_steady = time, self._steady or 0
         self._next_tick = time + round(self.problem.sample_time * SECOND)
         if hindrance is None:
@@ -245,7 +236,7 @@ class Engine(Ticker):
             try:
                 return self.control(measured, context, now, stamp)
             except StateError as error:  # each message was sound, but together they are not
-                self.refusals.note("state", str(error))
+                self.refusals.note(self.states.counted_as, str(error))
                 hindrance = STALE, str(error)
             finally:
                 if self.controller.deadline != deadline:

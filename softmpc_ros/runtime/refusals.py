@@ -2,7 +2,6 @@
 
 from collections import Counter
 
-KINDS = ("states", "targets", "references", "signals", "applied", "enable")
 _MOST_REASONS = 10
 
 
@@ -15,10 +14,7 @@ class Refusals:
         self.newest = ""
         self.recent: Counter[tuple[str, str]] = Counter()  # by kind and reason, until cleared
 
-    def note(self, role: str, reason: str) -> None:
-        """``role`` is the key of the `ros:` section."""
-        plurals = {"state": "states", "target": "targets"}
-        kind = "references" if role in ("trajectory", "path") else plurals.get(role, role)
+    def note(self, kind: str, reason: str) -> None:
         self._counts[f"refused_{kind}"] += 1
         self.reasons[kind] = self.newest = reason
         if len(self.recent) < _MOST_REASONS or (kind, reason) in self.recent:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from softmpc_ros.problem.arrays import Vector
-from softmpc_ros.runtime.measurements import Measured
+from softmpc_ros.runtime.sensing.measurements import Measured
 from softmpc_ros.step import Step
 
 STALE, DISABLED, STOPPED = "stale", "disabled", "stopped"

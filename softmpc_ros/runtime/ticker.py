@@ -2,22 +2,27 @@
 
 import time
 from collections import Counter
+from typing import cast
 
 import numpy as np
 
 from softmpc_ros.controller import Controller
+from softmpc_ros.errors import DataError
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Vector
-from softmpc_ros.runtime.actuators import Actuators
-from softmpc_ros.runtime.delay import Predictor
-from softmpc_ros.runtime.filtering import Filtering
-from softmpc_ros.runtime.guidance import Guidance
-from softmpc_ros.runtime.measurements import Measured
-from softmpc_ros.runtime.observers import Observer
+from softmpc_ros.runtime.actuation.actuators import Actuators
+from softmpc_ros.runtime.actuation.safe_input import SafeInput
+from softmpc_ros.runtime.guidance import Guidance, Reference
 from softmpc_ros.runtime.refusals import Refusals
-from softmpc_ros.runtime.routes import routes
-from softmpc_ros.runtime.safe_input import SafeInput
+from softmpc_ros.runtime.sensing.delay import Predictor
+from softmpc_ros.runtime.sensing.filtering import Filtering
+from softmpc_ros.runtime.sensing.measurements import Measured
+from softmpc_ros.runtime.sensing.observers import Observer
 from softmpc_ros.runtime.tick import DISABLED, STALE, STOPPED, Context, Tick
+from softmpc_ros.runtime.topics import HEARD, routes
+from softmpc_ros.runtime.topics.goals import Targets
+from softmpc_ros.runtime.topics.signals import Signals
+from softmpc_ros.runtime.topics.states import States
 from softmpc_ros.runtime.tuning import Change
 from softmpc_ros.step import Step
 
@@ -38,8 +43,12 @@ class Ticker:
         self.session = time.time_ns()  # tells this engine's records from another's in one bag
         self.revision = 0
         self.changes: tuple[str, ...] = ()  # what the last revision changed
-        self.actuators = Actuators(controller, self.routes)
-        self.guidance = Guidance(controller, self.routes, self.refusals)
+        self.actuators = Actuators(controller)
+        self.guidance = Guidance(controller, bool(self.routes.transforms))
+        self.kinds = {kind.key: kind(self.routes.of(kind), self) for kind in HEARD}
+        self.states = cast(States, self.kinds[States.key])
+        self.targets = cast(Targets, self.kinds[Targets.key])
+        self.signals = cast(Signals, self.kinds[Signals.key])
         safe = self.safe_input
         held = np.where(np.isnan(safe), controller.safe_input, safe)
         self.observer = _observer(self.problem, held)
@@ -62,7 +71,9 @@ class Ticker:
 
     def begin(self, watchdog_time: int) -> None:
         self.active, self.safe_status = True, None
-        self.actuators.start(watchdog_time)
+        self.actuators.start()
+        for kind in self.kinds.values():
+            kind.start(watchdog_time)
         self.restart()
 
     def restart(self) -> None:
@@ -129,15 +140,21 @@ class Ticker:
     ) -> Tick:
         """Tick again as a recording says: a command or, with a status and reason, a safe input."""
         context = context or Context([True] * len(measured.values))
-        for index, value in enumerate(context.given_signals):
-            if np.isfinite(value):
-                self.guidance.give_signal(index, value)
+        for kind in self.kinds.values():
+            kind.repeat(context)
         self.guidance.correct(context.correction)
         if safe is None and not np.isfinite(measured.values).all():
             safe = STALE, "the recorded state is not whole"
         if safe is None:
             return self.control(measured, context, now, stamp, solve)
         return self.protect(measured, context, now, *safe)
+
+    def put(self, reference: Reference) -> None:
+        """Hand the controller a recorded reference. Raises a SoftMpcError if it does not fit."""
+        for kind in self.kinds.values():
+            if kind.record == reference.kind:
+                return kind.put(reference)
+        raise DataError("this release knows no reference of that kind")
 
     def amend(self, u: Vector) -> None:
         """Go on as if the last tick had sent ``u``, as it did in a recording."""
@@ -157,14 +174,12 @@ class Ticker:
             self.actuators.safe = SafeInput(change.controller)
             previous.close()
         if change.target is not None:
-            self.guidance.aim(change.target)
+            self.targets.aim(change.target)
         if change.hold:
             self.guidance.hold()
             self._moved = True
         for name, value in change.signals.items():
-            self.guidance.tune_signal(name, value)
-        if change.problem.tracking is not None:
-            self.guidance.speed = change.problem.tracking.speed
+            self.signals.tune(name, value)
         self.problem, self.changes = change.problem, change.descriptions
         self.revision += 1
 

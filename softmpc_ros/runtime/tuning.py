@@ -20,10 +20,10 @@ from softmpc_ros.problem.document import plain
 from softmpc_ros.problem.mistakes import Invalid, shown, suggestion
 from softmpc_ros.problem.ros_spec import HOLD
 from softmpc_ros.problem.spec import ProblemSpec
-from softmpc_ros.runtime.safe_input import safe_input
+from softmpc_ros.runtime.actuation.safe_input import safe_input
+from softmpc_ros.runtime.topics.signals import SIGNAL
 
-TARGET, LAMBDA, SIGNAL = "tracking.target", "formulation.lambda", "model.signals."
-SPEED = "tracking.speed"
+TARGET, LAMBDA, SPEED = "tracking.target", "formulation.lambda", "tracking.speed"
 _WEIGHT = "a number, a diagonal, or a matrix as text"
 
 

@@ -1,98 +1,27 @@
-"""Writers turn numbers into the messages of a route. A wiring has every reader and writer."""
-
-import math
-from collections.abc import Sequence
-from typing import Any
+"""Every reader and writer that a node needs for a problem."""
 
 from softmpc_ros.errors import ProblemError
 from softmpc_ros.problem import Problem
-from softmpc_ros.problem.arrays import Vector
-from softmpc_ros.runtime.access import NUMBERS, setter
-from softmpc_ros.runtime.message_types import MessageClasses
-from softmpc_ros.runtime.paths import FieldPath, Hop, resolve_path
-from softmpc_ros.runtime.readers import Endpoint, Reader, blame
-from softmpc_ros.runtime.routes import Route, routes
-from softmpc_ros.runtime.series import reader_for
-from softmpc_ros.runtime.times import SECOND, nanoseconds
-
-__all__ = ["SECOND", "Reader", "Wiring", "Writer", "nanoseconds"]
-
-
-class Writer(Endpoint):
-    """Fills one reused message with the mapped variables."""
-
-    def __init__(self, route: Route, classes: MessageClasses) -> None:
-        super().__init__(route, classes)
-        self._message = classes.new(route.type)
-        self._entries = []
-        taken: dict[FieldPath, str] = {}
-        angles: dict[tuple[Hop, ...], list[float]] = {}
-        for name, index, path in zip(route.fields, route.indices, self._paths, strict=True):
-            with blame(f"{route.key}.fields.{name}"):
-                if path.type == "bool" and route.role == "command":
-                    raise ProblemError("an input cannot be written to a bool field.")
-                if taken.setdefault(path, name) != name:
-                    raise ProblemError(f"{taken[path]} is written to the same field.")
-                store = setter(path, self._message, classes, angles)
-                self._entries.append((index, store, route.scalings.get(name)))
-        for text, value in route.constants.items():
-            with blame(f"{route.key}.constants"):
-                if text.strip() == self._stamp_field:
-                    self._fix_stamp(value)
-                    continue
-                path = resolve_path(text, route.type, classes)
-                if path in taken:
-                    raise ProblemError(f"{text!r} already carries the input {taken[path]}.")
-                if not _fits(value, path.type):
-                    raise ProblemError(f"{text!r} is a {path.type} and cannot hold {value!r}.")
-                setter(path, self._message, classes, angles)(value)
-                if ".".join(hop.field for hop in path.hops[:-1]) == self._stamp_field:
-                    self._stamp = None
-
-    def message(self, u: Sequence[float] | Vector, stamp: int) -> Any:
-        """The message for ``u``. The next call overwrites it."""
-        for index, store, scaling in self._entries:
-            store((u[index] - scaling[1]) / scaling[0] if scaling else u[index])
-        if self._stamp is not None:
-            field = self._stamp(self._message)
-            field.sec, field.nanosec = divmod(stamp, SECOND)
-        return self._message
-
-    def can_send(self, u: Vector) -> bool:
-        """NaN is an input that is not to be sent. Constants alone go out with any other message."""
-        if not self._entries:
-            return not all(map(math.isnan, u))
-        return not any(math.isnan(u[index]) for index in self.route.indices)
-
-    def _fix_stamp(self, seconds: bool | float | str) -> None:
-        if isinstance(seconds, bool | str) or not 0 <= seconds < 2**31:
-            raise ProblemError(f"a stamp is a number of seconds, such as 0, not {seconds!r}.")
-        if self._stamp is not None:
-            field, self._stamp = self._stamp(self._message), None
-            field.sec, field.nanosec = divmod(round(seconds * SECOND), SECOND)
+from softmpc_ros.runtime.messages.types import MessageClasses
+from softmpc_ros.runtime.messages.writers import Writer
+from softmpc_ros.runtime.topics import reader_for, routes
 
 
 class Wiring:
-    """Every reader and writer that a node needs for a problem."""
+    """Making one checks the problem's field paths against the installed types."""
 
     def __init__(self, problem: Problem, classes: MessageClasses) -> None:
         found = routes(problem)
-        heard = [reader_for(route, classes) for route in found.heard if route.role != "transform"]
-        self.states = tuple(reader for reader in heard if reader.route.role == "state")
-        self.targets = tuple(reader for reader in heard if reader.route.role == "target")
-        self.commands = tuple(Writer(route, classes) for route in found.commands)
+        heard = found.heard
         self.transforms_lack = ""
         """Why no transform can be heard, where the problem could use some."""
         try:
-            heard[:0] = [Reader(route, classes) for route in found.transforms]
+            for route in found.transforms:
+                classes.fields(route.type)
         except ProblemError:
             self.transforms_lack = "tf2_msgs is not installed, so other frames will be refused."
-        self.heard = tuple(heard)
-
-
-def _fits(value: bool | float | str, type_name: str) -> bool:
-    if isinstance(value, bool):
-        return type_name == "bool"
-    if isinstance(value, str):
-        return type_name == "string"
-    return type_name in NUMBERS and (type_name.startswith("float") or math.isfinite(value))
+            heard = tuple(route for route in heard if route not in found.transforms)
+        self.heard = tuple(reader_for(route, classes) for route in heard)
+        self.states = tuple(reader for reader in self.heard if reader.route in found.states)
+        self.targets = tuple(reader for reader in self.heard if reader.route in found.targets)
+        self.commands = tuple(Writer(route, classes) for route in found.commands)

@@ -9,7 +9,7 @@ import pytest
 from softmpc_ros import load_problem
 from softmpc_ros.cli import main
 from softmpc_ros.errors import ProblemError
-from softmpc_ros.runtime.cut_off import CutOff
+from softmpc_ros.runtime.actuation.cut_off import CutOff
 from support.engines import JOINT, SAMPLE, SECOND, SLIDER, RecordingRig, Rig
 
 STEP = 0.2 * 0.05 + 1e-12  # of the joint's set point

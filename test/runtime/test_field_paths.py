@@ -3,8 +3,8 @@ import random
 import pytest
 
 from softmpc_ros.errors import ProblemError
-from softmpc_ros.runtime.access import AbsentError, getter
-from softmpc_ros.runtime.paths import parse_path, resolve_path
+from softmpc_ros.runtime.messages.access import AbsentError, getter
+from softmpc_ros.runtime.messages.field_paths import parse_path, resolve_path
 from support.engines import JOINT_STATE, definition, message
 
 ODOMETRY = "nav_msgs/msg/Odometry"

@@ -9,9 +9,8 @@ from scipy.spatial.transform import Rotation
 
 from softmpc_ros import SoftMpcError, load_problem
 from softmpc_ros.cli import main
-from softmpc_ros.runtime import Change, routes
-from softmpc_ros.runtime.ground import Ground
-from softmpc_ros.runtime.series import reader_for
+from softmpc_ros.runtime import Change, reader_for, routes
+from softmpc_ros.runtime.frames.ground import Ground
 from support.engines import PUCK, SAMPLE, SECOND, RecordingRig, definition, header, message
 
 WIND = {"topic": "wind", "type": "std_msgs/Float64", "fields": {"wind": "data"}}

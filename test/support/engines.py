@@ -13,11 +13,11 @@ from softmpc_ros.runtime import (
     Reader,
     detail_fields,
     problem_fields,
+    reader_for,
     reference_fields,
     routes,
     status_fields,
 )
-from softmpc_ros.runtime.series import reader_for
 
 SECOND = 10**9
 SAMPLE = SECOND // 20  # of mass_spring_damper

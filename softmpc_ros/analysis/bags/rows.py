@@ -11,7 +11,7 @@ from softmpc_ros.analysis.bags.recording import Recording
 from softmpc_ros.analysis.run_log import Layout, Row
 from softmpc_ros.problem import Polytope
 from softmpc_ros.problem.arrays import Vector
-from softmpc_ros.runtime.wiring import SECOND
+from softmpc_ros.runtime.times import SECOND
 
 _OTHER_CLOCK = 365 * 86_400 * SECOND  # no pause is this long
 _DETAIL = "softmpc_ros/msg/Detail"

@@ -15,7 +15,7 @@ from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.problem.ros_fields import variables
 from softmpc_ros.problem.spec import ProblemSpec
 from softmpc_ros.runtime import Engine
-from softmpc_ros.runtime.measurements import Measured
+from softmpc_ros.runtime.sensing.measurements import Measured
 from softmpc_ros.runtime.tick import DISABLED, STALE, STOPPED, Context
 from softmpc_ros.runtime.times import nanoseconds
 from softmpc_ros.runtime.tuning import SIGNAL, TARGET, described_values
@@ -117,7 +117,7 @@ class RecordedTicks:
             elif tracking.speed and self._engines.pins("tracking.speed"):
                 reference = reference._replace(speed=tracking.speed)
             try:
-                engine.guidance.put(reference)
+                engine.put(reference)
             except SoftMpcError as error:
                 self._warn(f"A recorded {reference.kind} does not fit and was left out: {error}")
         engine.guidance.unsent.clear()
@@ -192,9 +192,9 @@ class RecordedTicks:
                 self._warn("A recorded target of other outputs was left out.")
         elif self._engines.own_problem and controller.reference is None:
             if not np.array_equal(current, recorded):
-                engine.guidance.aim(recorded)
+                engine.targets.aim(recorded)
         elif changed:
-            engine.guidance.aim(recorded)
+            engine.targets.aim(recorded)
 
     def _configured_target(self, default: Vector) -> Vector:
         spec = self._recording.revisions[0].spec() if self._recording.revisions else None

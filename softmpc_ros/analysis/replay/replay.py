@@ -14,8 +14,7 @@ from softmpc_ros.analysis.replay.recorded_ticks import RecordedTicks
 from softmpc_ros.analysis.replay.status_clock import StatusClock
 from softmpc_ros.analysis.replay.unused_goals import UnusedGoals
 from softmpc_ros.errors import DataError
-from softmpc_ros.runtime import Reader, Route, routes
-from softmpc_ros.runtime.series import reader_for
+from softmpc_ros.runtime import Reader, Route, reader_for, routes
 from softmpc_ros.runtime.times import SECOND
 from softmpc_ros.runtime.tuning import SIGNAL
 
@@ -110,8 +109,8 @@ class Replay:
         for kind, reason in engine.refusals.reasons.items():
             count, what = engine.counts[f"refused_{kind}"], kind.removesuffix("s")
             self._warnings.append(f"{count} {what} messages were refused. Last: {reason}.")
-        for _, _, why in engine.guidance.waiting.values():
-            self._warnings.append(f"A message never came into force: {why}")
+        for each in engine.guidance.waiting.values():
+            self._warnings.append(f"A message never came into force: {each.why}")
         if late := engine.counts["out_of_order"]:
             self._warnings.append(f"{late} state messages were out of order and dropped.")
         if not engine.counts["ticks"]:

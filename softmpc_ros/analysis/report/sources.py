@@ -17,7 +17,7 @@ from softmpc_ros.errors import DataError, SoftMpcError
 from softmpc_ros.problem import Polytope, Problem, loads_problem
 from softmpc_ros.problem.mistakes import Invalid
 from softmpc_ros.problem.shapes import polytope
-from softmpc_ros.runtime.wiring import SECOND, nanoseconds
+from softmpc_ros.runtime.times import SECOND, nanoseconds
 
 
 class _Setting(NamedTuple):

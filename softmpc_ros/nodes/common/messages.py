@@ -5,7 +5,7 @@ from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from softmpc_ros.runtime.routes import Qos
+from softmpc_ros.runtime.messages.route import Qos
 
 SECOND = 1_000_000_000
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)

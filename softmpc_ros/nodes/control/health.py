@@ -7,14 +7,14 @@ from typing import NamedTuple
 from diagnostic_msgs.msg import DiagnosticStatus
 
 from softmpc_ros.runtime import Engine, Tick
-from softmpc_ros.runtime.cut_off import CutOff
-from softmpc_ros.runtime.refusals import KINDS
+from softmpc_ros.runtime.actuation.cut_off import CutOff
 from softmpc_ros.runtime.tick import DISABLED, STALE
+from softmpc_ros.runtime.topics import HEARD
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 _COUNTS = (
     "ticks",
-    *(f"refused_{kind}" for kind in KINDS),
+    *dict.fromkeys(f"refused_{kind.counted_as}" for kind in reversed(HEARD)),
     "out_of_order",
     "time_jumps",
     "stale",

@@ -15,7 +15,7 @@ from softmpc_ros.runtime import (
     reference_fields,
     status_fields,
 )
-from softmpc_ros.runtime.ground import Ground
+from softmpc_ros.runtime.frames.ground import Ground
 from softmpc_ros.step import Step
 
 _USUAL_FRAME = "map"  # of a plan whose states name none; RViz starts with it

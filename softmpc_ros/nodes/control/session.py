@@ -16,7 +16,7 @@ from softmpc_ros.nodes.control.health import WARN, Finding, Health
 from softmpc_ros.nodes.control.reports import PlanPublisher, Reporters
 from softmpc_ros.problem import Problem
 from softmpc_ros.runtime import Change, Engine, MessageClasses, Reader, Tick, Wiring
-from softmpc_ros.runtime.ground import Ground
+from softmpc_ros.runtime.frames.ground import Ground
 
 # Before its publishers go, the last input is sent this often, this many seconds apart. DDS drops
 # what a subscriber has not yet taken from a publisher that is gone, and best effort loses some.

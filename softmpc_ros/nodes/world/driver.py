@@ -13,7 +13,7 @@ from softmpc_ros.nodes.world.outlets import CLASSES, Outlet
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Matrix, Vector
 from softmpc_ros.runtime import Reader, Route, routes
-from softmpc_ros.runtime.routes import Qos
+from softmpc_ros.runtime.messages.route import Qos
 from softmpc_ros.simulation import signals_at
 
 _HORIZONS_AHEAD = 4  # of a forecast; a plan's tail goes on past its horizon

@@ -12,11 +12,11 @@ from softmpc_ros.nodes.common.messages import LATCHED, fill, message_class
 from softmpc_ros.nodes.world.outlets import BODY, CLASSES, Outlet
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Vector
-from softmpc_ros.problem.ros_fields import PATH
+from softmpc_ros.problem.ros_spec import PATH
 from softmpc_ros.runtime import routes
-from softmpc_ros.runtime.ground import Ground
+from softmpc_ros.runtime.frames.ground import Ground
 from softmpc_ros.runtime.poses import Pose, from_angles
-from softmpc_ros.runtime.routes import TF_MESSAGE
+from softmpc_ros.runtime.topics.transforms import TF_MESSAGE
 
 MAP = "map"
 _SETTLING = 1.0  # seconds in which a new controller learns the frames, which a path needs

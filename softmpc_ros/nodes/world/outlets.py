@@ -10,10 +10,9 @@ from softmpc_ros.errors import ProblemError
 from softmpc_ros.nodes.common.messages import SECOND, message_class, qos_profile
 from softmpc_ros.problem.arrays import Matrix
 from softmpc_ros.problem.ros_fields import EVERY
-from softmpc_ros.runtime import MessageClasses, Route, Writer
-from softmpc_ros.runtime.paths import resolve_path
-from softmpc_ros.runtime.routes import Qos
-from softmpc_ros.runtime.series import reader_for
+from softmpc_ros.runtime import MessageClasses, Route, Writer, reader_for
+from softmpc_ros.runtime.messages.field_paths import resolve_path
+from softmpc_ros.runtime.messages.route import Qos
 
 CLASSES = MessageClasses(message_class)
 BODY = "base_link"

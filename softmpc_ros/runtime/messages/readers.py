@@ -7,11 +7,11 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from softmpc_ros.errors import ProblemError, StateError
-from softmpc_ros.runtime.access import NUMBERS, AbsentError, Getter, getter
-from softmpc_ros.runtime.message_types import Field, MessageTypes
-from softmpc_ros.runtime.paths import FieldPath, resolve_path
-from softmpc_ros.runtime.routes import Route
-from softmpc_ros.runtime.spatial import HEADER, Coordinate, Locate, coordinate
+from softmpc_ros.runtime.messages.access import NUMBERS, AbsentError, Getter, getter
+from softmpc_ros.runtime.messages.field_paths import FieldPath, resolve_path
+from softmpc_ros.runtime.messages.route import Route
+from softmpc_ros.runtime.messages.spatial import HEADER, Coordinate, Locate, coordinate
+from softmpc_ros.runtime.messages.types import Field, MessageTypes
 from softmpc_ros.runtime.times import nanoseconds
 
 _SHORTEST = 1e-6  # of the quaternions that the controller takes
@@ -84,6 +84,15 @@ class Reader(Endpoint):
     def stamp(self, message: Any) -> int:
         """The message's stamp in nanoseconds; 0 if it has none."""
         return 0 if self._stamp is None else nanoseconds(self._stamp(message))
+
+    def explain(self, error: Exception) -> str:
+        """Why a message was refused, beginning with its topic."""
+        text = str(error)
+        return text if text.startswith(self.topic) else f"{self.topic}: {text}"
+
+    def frame(self, message: Any, index: int) -> tuple[str, int]:
+        """The frame of one of the ``coordinates``, and its stamp."""
+        return self.coordinates[index].frame(message)
 
     def read(self, message: Any, locate: Locate | None = None) -> dict[int, float]:
         """The variables that the message holds, by their index. StateError refuses it whole."""

@@ -8,8 +8,8 @@ import numpy as np
 from softmpc_ros.controller import Controller
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Vector
-from softmpc_ros.runtime.measurements import Measured
-from softmpc_ros.runtime.observers import Observer
+from softmpc_ros.runtime.sensing.measurements import Measured
+from softmpc_ros.runtime.sensing.observers import Observer
 from softmpc_ros.runtime.times import SECOND
 
 MAX_AGE_SAMPLES = 100  # an older state is predicted over this span only

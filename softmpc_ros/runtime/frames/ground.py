@@ -7,7 +7,7 @@ import numpy as np
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Matrix
 from softmpc_ros.problem.ros_fields import in_a_path, state_fields
-from softmpc_ros.runtime.paths import ANGLES
+from softmpc_ros.runtime.messages.field_paths import ANGLES
 from softmpc_ros.runtime.poses import Pose, from_angles
 
 

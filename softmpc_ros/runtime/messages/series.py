@@ -9,21 +9,17 @@ import numpy as np
 from softmpc_ros.errors import ProblemError, StateError
 from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.problem.ros_fields import EVERY
-from softmpc_ros.runtime.access import AbsentError, Getter, walk
-from softmpc_ros.runtime.message_types import MessageTypes
-from softmpc_ros.runtime.paths import FieldPath, Hop, parse_path, resolve_path
-from softmpc_ros.runtime.readers import Reader, blame
-from softmpc_ros.runtime.routes import Route
-from softmpc_ros.runtime.spatial import HEADER, Locate
+from softmpc_ros.runtime.messages.access import AbsentError, Getter, walk
+from softmpc_ros.runtime.messages.field_paths import FieldPath, Hop, parse_path, resolve_path
+from softmpc_ros.runtime.messages.readers import Reader, blame
+from softmpc_ros.runtime.messages.route import Route
+from softmpc_ros.runtime.messages.spatial import HEADER, Locate
+from softmpc_ros.runtime.messages.types import MessageTypes
 from softmpc_ros.runtime.times import SECOND, nanoseconds
 
 MAX_ROWS = 100_000
-
-
-def reader_for(route: Route, types: MessageTypes) -> Reader:
-    forecast = route.role == "signals" and any(EVERY in path for path in route.fields.values())
-    series = forecast or route.role in ("path", "trajectory")
-    return SeriesReader(route, types) if series else Reader(route, types)
+# Seconds for which a trajectory or a forecast may be over, or lie ahead, when it arrives.
+_LATEST, _EARLIEST = 1.0, 86_400.0
 
 
 class _Cursor:
@@ -105,6 +101,21 @@ class SeriesReader(Reader):
         times = np.array([nanoseconds(time) for time in self._each(self._time, message, count)])
         relative = self._from_start or not times[0]
         return np.asarray(begin + times / SECOND if relative else (times - now) / SECOND)
+
+    def checked_times(self, message: Any, now: int) -> Vector:
+        """The same. StateError if they are out of order, long past, or far ahead."""
+        times = self.times(message, now)
+        for row in np.flatnonzero(np.diff(times) <= 0):
+            raise StateError(
+                f"the times are out of order: entry {row + 1} is not after entry {row}"
+            )
+        if times[-1] < -_LATEST or times[0] > _EARLIEST:
+            past, ahead = f"ended {-times[-1]:.3g} s ago", f"begins in {times[0]:.3g} s"
+            raise StateError(
+                f"it {past if times[0] < 0 else ahead}. Stamp it with zero to begin at once, "
+                "or see that its sender is on this node's clock"
+            )
+        return times
 
     def _each(self, get: Getter, message: Any, count: int) -> Iterator[Any]:
         for self._cursor.row in range(count):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from softmpc_ros.controller import Controller
 from softmpc_ros.problem.arrays import Vector
-from softmpc_ros.runtime.measurements import Measured
+from softmpc_ros.runtime.sensing.measurements import Measured
 
 
 class Observer:

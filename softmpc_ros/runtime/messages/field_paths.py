@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from softmpc_ros.errors import ProblemError
-from softmpc_ros.runtime.message_types import Field, MessageTypes
+from softmpc_ros.runtime.messages.types import Field, MessageTypes
 
 MAX_PATH_LENGTH = 500
 MAX_INDEX = 1_000_000

@@ -1,6 +1,6 @@
 """Brings points and orientations into the states' frame, and keeps them in their own."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,10 +9,10 @@ import numpy as np
 from softmpc_ros.errors import StateError
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.ros_spec import IGNORE
-from softmpc_ros.runtime.frames import Frames
+from softmpc_ros.runtime.frames.tree import Frames
+from softmpc_ros.runtime.messages.readers import Reader
+from softmpc_ros.runtime.messages.spatial import rigid_move
 from softmpc_ros.runtime.poses import Pose
-from softmpc_ros.runtime.readers import Reader
-from softmpc_ros.runtime.spatial import rigid_move
 
 
 class UnplacedError(StateError):
@@ -23,11 +23,9 @@ class UnplacedError(StateError):
 class Anchor:
     """A message in force that lies in a frame such as ``map``, and where that frame last was."""
 
-    reader: Reader
-    message: Any
-    indices: list[int]
     frame: str
     pose: Pose
+    follow: Callable[[Pose], None]  # is told by how much the frame has moved
 
 
 class Placing:
@@ -60,8 +58,8 @@ class Placing:
         """If no frame is known by now, the states have none."""
         self._unseen = False
 
-    def note_transforms(self, reader: Reader, message: Any) -> None:
-        self._frames.add(message, static=reader.route.latched)
+    def note_transforms(self, message: Any, static: bool) -> None:
+        self._frames.add(message, static)
         self._news = True
 
     def locate(self, frame: str, stamp: int) -> Pose | None:
@@ -80,30 +78,29 @@ class Placing:
             )
         return pose
 
-    def anchor(self, key: str, reader: Reader, message: Any, held: Iterable[int]) -> None:
+    def anchor(self, key: str, frame: str, follow: Callable[[Pose], None]) -> None:
         """Follow the frame of a message that was just read, in place of the last of that key."""
         self.release(key)
-        if indices := [index for index in held if index in reader.coordinates]:
-            frame = reader.coordinates[indices[0]].frame(message)[0]
-            pose = self.locate(frame, 0)
-            if pose is not None and not self._frames.hangs_from(frame, self.frame):
-                self._anchors[key] = Anchor(reader, message, indices, frame, pose)
+        pose = self.locate(frame, 0)
+        if pose is not None and not self._frames.hangs_from(frame, self.frame):
+            self._anchors[key] = Anchor(frame, pose, follow)
 
     def release(self, key: str) -> None:
         self._anchors.pop(key, None)
 
-    def corrected(self) -> Iterator[tuple[Anchor, Pose]]:
-        """Each message whose frame has moved since the last call, and by how much."""
+    def follow_frames(self) -> None:
+        """Tell each anchor whose frame has moved since the last call."""
         news, self._news = self._news, False
         for anchor in list(self._anchors.values()) if news else ():
             pose = self._frames.lookup(anchor.frame, self.frame)
             if pose is not None and pose != anchor.pose:
                 before, anchor.pose = anchor.pose, pose
-                yield anchor, pose.after(before.inverse())
+                anchor.follow(pose.after(before.inverse()))
 
-    def correction(self, reader: Reader, indices: list[int], move: Pose) -> list[float]:
+    def correction(self, reader: Reader, held: Iterable[int], move: Pose) -> list[float]:
         """The rows ``[matrix, shift]`` of that move, for the tracked outputs in their own units."""
-        matrix, shift = rigid_move(move, self._size, {i: reader.coordinates[i] for i in indices})
+        moved = {index: reader.coordinates[index] for index in held if index in reader.coordinates}
+        matrix, shift = rigid_move(move, self._size, moved)
         scale, offset, route = np.ones(self._size), np.zeros(self._size), reader.route
         for name, index in zip(route.fields, route.indices, strict=True):
             scale[index], offset[index] = route.scalings.get(name, (1.0, 0.0))

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from softmpc_ros.errors import ProblemError
-from softmpc_ros.runtime.message_types import MessageClasses
-from softmpc_ros.runtime.paths import ANGLES, FieldPath, Hop
+from softmpc_ros.runtime.messages.field_paths import ANGLES, FieldPath, Hop
+from softmpc_ros.runtime.messages.types import MessageClasses
 from softmpc_ros.runtime.poses import from_angles
 
 Getter = Callable[[Any], Any]

@@ -7,8 +7,8 @@ from softmpc_ros.controller import Controller
 from softmpc_ros.estimation import Timeline
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Vector
-from softmpc_ros.runtime.measurements import Measured
-from softmpc_ros.runtime.observers import Observer
+from softmpc_ros.runtime.sensing.measurements import Measured
+from softmpc_ros.runtime.sensing.observers import Observer
 from softmpc_ros.runtime.times import SECOND
 
 _LONG_AGO = -(2**70)

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from softmpc_ros.problem.arrays import Matrix, Vector
-from softmpc_ros.runtime.access import Getter, euler_angle, walk
-from softmpc_ros.runtime.message_types import Field, MessageTypes
-from softmpc_ros.runtime.paths import FieldPath, Hop
+from softmpc_ros.runtime.messages.access import Getter, euler_angle, walk
+from softmpc_ros.runtime.messages.field_paths import FieldPath, Hop
+from softmpc_ros.runtime.messages.types import Field, MessageTypes
 from softmpc_ros.runtime.poses import Pose, product, rotate
 from softmpc_ros.runtime.times import nanoseconds
 

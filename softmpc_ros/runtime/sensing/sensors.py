@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from softmpc_ros.runtime.measurements import Measurements
-from softmpc_ros.runtime.routes import Route
+from softmpc_ros.runtime.messages.route import Route
+from softmpc_ros.runtime.sensing.measurements import Measurements
 from softmpc_ros.runtime.times import SECOND
 
 

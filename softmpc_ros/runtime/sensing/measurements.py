@@ -59,8 +59,11 @@ class Measurements:
                     self._dropped[index] = stamp
         return run
 
-    def store(self, values: Mapping[int, float], stamp: int, now: int, time: int) -> bool:
-        """Take a message's values. True if a value or a stamp differs from the one before."""
+    def store(self, values: Mapping[int, float], stamp: int, arrived: int, heard: int) -> bool:
+        """Take a message that came at these times of the node and the watchdog.
+
+        True if a value or a stamp differs from the one before.
+        """
         changed = any(self._last[index] != (stamp, value) for index, value in values.items())
         for index, value in values.items():
             before, self._last[index] = self._last[index], (stamp, value)
@@ -70,7 +73,7 @@ class Measurements:
             frozen = self.frozen[index] = self._advancing[index] and repeats
             self._late[index] = self._dropped[index] = 0
             if not frozen:
-                self._arrivals[index], self.heard[index] = now, time
+                self._arrivals[index], self.heard[index] = arrived, heard
                 self.missing.discard(index)
             elif not changed or index in self.missing:
                 continue
@@ -81,7 +84,7 @@ class Measurements:
     def peek(self) -> Measured:
         return Measured(self._values[:], self._stamps[:], self._arrivals[:])
 
-    def take(self) -> tuple[Measured, list[bool]]:
-        """The newest values, and which of them came since the last call."""
+    def take(self) -> list[bool]:
+        """Which of the values came since the last call."""
         renewed, self.renewed = self.renewed, set()
-        return self.peek(), [index in renewed for index in range(self._size)]
+        return [index in renewed for index in range(self._size)]

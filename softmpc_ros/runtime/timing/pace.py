@@ -25,8 +25,13 @@ class Pace:
         if not 0 <= simulated < self._sample:
             self._began = now, steady
 
+    @property
+    def slowdown(self) -> float:
+        """Real seconds in a simulated one."""
+        return min(max(median(self._spans), 1 / _MOST), _MOST)
+
     def stretched(self, deadline: float, timeout: float) -> float:
         """``deadline`` in real seconds. It never shrinks, and never grows past ``timeout``:
         the simulator may be back at full speed, or its clock dead, before the step ends.
         """
-        return max(deadline, min(deadline * min(median(self._spans), _MOST), timeout))
+        return max(deadline, min(deadline * self.slowdown, timeout))

@@ -1,0 +1,1 @@
+"""What goes to the actuators, and what they are known to hold."""

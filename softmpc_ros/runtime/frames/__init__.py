@@ -1,0 +1,1 @@
+"""Where things are: the tree of transforms, and what is placed by it."""

@@ -1,0 +1,1 @@
+"""Messages as numbers: routes, field paths, the wire format, readers and writers."""

@@ -1,0 +1,1 @@
+"""From readings to the state that the controller gets."""

@@ -17,12 +17,14 @@ from rclpy.impl.implementation_singleton import rclpy_implementation as _rclpy
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 
 from softmpc_ros.errors import SoftMpcError
+from softmpc_ros.nodes.common.loop import Turn
 from softmpc_ros.nodes.common.messages import fill
 from softmpc_ros.nodes.common.parameters import RCLPY_PARAMETERS, section
 from softmpc_ros.nodes.common.process import run
 from softmpc_ros.nodes.common.threads import limit_threads
 from softmpc_ros.nodes.control import introduction
 from softmpc_ros.nodes.control.health import ERROR, OK, WARN, Finding
+from softmpc_ros.nodes.control.inbox import Inbox
 from softmpc_ros.nodes.control.reports import Reporters
 from softmpc_ros.nodes.control.session import Session
 from softmpc_ros.nodes.control.settings import Settings
@@ -45,6 +47,7 @@ class ControllerNode(LifecycleNode):
         self.lock = threading.RLock()
         self._settings = Settings(self, argv)
         self._session: Session | None = None
+        self.inbox: Inbox | None = None  # the session sets it along with its subscriptions
         self._failure = ""
         self._logged: dict[str, float] = {}
         self._reporters = Reporters(self)
@@ -73,6 +76,12 @@ class ControllerNode(LifecycleNode):
             self.trigger_activate()
         with self.lock:
             self._diagnose()
+
+    def serve(self, turn: Turn) -> None:
+        if self.inbox is None:
+            turn.serve_all()
+        else:
+            self.inbox.serve(turn)
 
     def fail(self, error: Exception) -> None:
         """rclpy has no transition from active to error, so the node deactivates."""

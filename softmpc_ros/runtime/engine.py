@@ -83,7 +83,7 @@ class Engine(Ticker):
     def note(
         self, reader: Reader, message: Any, now: int, steady: int | None = None, age: int = 0
     ) -> bool:
-        """Take a message that arrived ``age`` real nanoseconds ago. False if it is refused.
+        """Take a message that arrived ``age`` real nanoseconds ago. False if it is not accepted.
 
         Call ``answer`` after the last of a kind that was waiting.
         """
@@ -172,12 +172,13 @@ class Engine(Ticker):
             self.refuse(reader, error)
             return False
         guidance.waiting.pop(route.key, None)
-        if effect is not None:
-            if effect.motion:
-                self._watchdog.note_motion(route.key)
-            if effect.stop or effect.stamp is not None:
-                self._due = effect
-        return True
+        if effect is None:
+            return True
+        if effect.motion:
+            self._watchdog.note_motion(route.key)
+        if effect.stop or effect.stamp is not None:
+            self._due = effect
+        return not effect.late
 
     def _moment(self, age: int = 0) -> Moment:
         time = self._watchdog.time

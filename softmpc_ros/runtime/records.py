@@ -1,6 +1,7 @@
 """The fields of the messages with which a run explains itself."""
 
 import math
+from array import array
 from collections.abc import Callable
 from typing import Any
 
@@ -71,12 +72,19 @@ def reference_fields(engine: Engine) -> list[dict[str, Any]]:
             "number": number,
             "kind": reference.kind,
             "names": list(reference.names),
-            "values": _numbers(reference.values),
-            "times": _numbers(reference.times),
+            "values": _array(reference.values),
+            "times": _array(reference.times),
             "speed": float(reference.speed),
         }
         for number, reference in unsent
     ]
+
+
+def _array(values: Any) -> Any:
+    """The one form in which rclpy takes many numbers without a look at each."""
+    found = array("d")
+    found.frombytes(np.ascontiguousarray(values, float).ravel().view(np.uint8).data)
+    return found
 
 
 def _numbers(values: Any) -> list[float]:

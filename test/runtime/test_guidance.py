@@ -11,29 +11,22 @@ from softmpc_ros import SoftMpcError, load_problem
 from softmpc_ros.cli import main
 from softmpc_ros.runtime import Change, reader_for, routes
 from softmpc_ros.runtime.frames.ground import Ground
-from support.engines import PUCK, SAMPLE, SECOND, RecordingRig, definition, header, message
+from support.engines import (
+    PUCK,
+    SAMPLE,
+    SECOND,
+    RecordingRig,
+    definition,
+    header,
+    joints,
+    message,
+    path,
+    pose,
+    turn,
+)
 
 WIND = {"topic": "wind", "type": "std_msgs/Float64", "fields": {"wind": "data"}}
 FORECAST = {**WIND, "type": "std_msgs/Float64MultiArray", "fields": {"wind": "data[]"}}
-
-
-def turn(yaw):
-    return {"z": math.sin(yaw / 2), "w": math.cos(yaw / 2)}
-
-
-def pose(x, y, yaw=0.0):
-    return {"position": {"x": x, "y": y}, "orientation": turn(yaw)}
-
-
-def path(points, frame="odom"):
-    return {"header": {"frame_id": frame}, "poses": [{"pose": pose(*each)} for each in points]}
-
-
-def joints(names, rows):
-    points = [
-        {"time_from_start": header(round(t * SECOND))["stamp"], "positions": q} for t, *q in rows
-    ]
-    return {"joint_names": names, "points": points}
 
 
 class Puck(RecordingRig):

@@ -23,7 +23,7 @@ def serialization():
     return pytest.importorskip("rclpy.serialization", reason="ROS is not installed")
 
 
-@pytest.fixture(params=["rosbags", "rclpy"])
+@pytest.fixture(params=["rosbags", "rclpy", "bytes"])
 def reading(request):
     """Gives the reader of a topic's entry, and a function that makes a message for it."""
     ros = request.getfixturevalue("serialization") if request.param == "rclpy" else None
@@ -34,6 +34,8 @@ def reading(request):
 
         def new(**fields):
             data = stored.encode(fields)
+            if request.param == "bytes":
+                return Reader(route, stored).decode(data)
             if ros is None:
                 return stored.decode(data)
             return ros.deserialize_message(data, message_class(route.type))

@@ -1,5 +1,6 @@
 """Drives the tick engine with real messages, which rosbags makes without ROS."""
 
+import math
 from functools import cache
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from softmpc_ros import Controller, load_problem
 from softmpc_ros.analysis.bags import BagWriter
 from softmpc_ros.analysis.bags.definitions import Definition
+from softmpc_ros.errors import StateError
 from softmpc_ros.runtime import (
     Change,
     Engine,
@@ -90,10 +92,33 @@ def header(stamp):
     return {"stamp": {"sec": sec, "nanosec": nanosec}}
 
 
-def message(type_name, stamp=0, **fields):
+def encoded(type_name, stamp=0, **fields):
     if stamp:
         fields["header"] = fields.get("header", {}) | header(stamp)
-    return definition(type_name).decode(definition(type_name).encode(fields))
+    return definition(type_name).encode(fields)
+
+
+def message(type_name, stamp=0, **fields):
+    return definition(type_name).decode(encoded(type_name, stamp, **fields))
+
+
+def turn(yaw):
+    return {"z": math.sin(yaw / 2), "w": math.cos(yaw / 2)}
+
+
+def pose(x, y, yaw=0.0):
+    return {"position": {"x": x, "y": y}, "orientation": turn(yaw)}
+
+
+def path(points, frame="odom"):
+    return {"header": {"frame_id": frame}, "poses": [{"pose": pose(*each)} for each in points]}
+
+
+def joints(names, rows):
+    points = [
+        {"time_from_start": header(round(t * SECOND))["stamp"], "positions": q} for t, *q in rows
+    ]
+    return {"joint_names": names, "points": points}
 
 
 class Rig:
@@ -113,9 +138,13 @@ class Rig:
         return self.engine.on_state(reader, message(reader.type, stamp, **fields), now)
 
     def tell(self, topic, now, stamp=0, **fields):
-        """A message on any topic that the controller hears."""
+        """A message on any topic that the controller hears, from its bytes as in the node."""
         reader = self.readers[topic]
-        return self.engine.hear(reader, message(reader.type, stamp, **fields), now)
+        try:
+            decoded = reader.decode(encoded(reader.type, stamp, **fields))
+        except StateError as error:
+            return self.engine.refuse(reader, error)
+        return self.engine.hear(reader, decoded, now)
 
     def aim(self, **fields):
         return self.engine.on_target(self.targets[0], message(self.targets[0].type, **fields))

@@ -125,4 +125,4 @@ def _field(node: Any) -> Field:
     if kind == Nodetype.NAME:
         return Field(detail)
     element, capacity = detail
-    return Field(_field(element).type, True, capacity or None)
+    return Field(_field(element).type, True, capacity or None, fixed=kind == Nodetype.ARRAY)

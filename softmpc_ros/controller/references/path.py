@@ -35,11 +35,6 @@ _SKIP = 0.2
 _HURRY = 0.1
 """The first row waits while the plan would pass the path's speed by this share to catch up."""
 
-_ITER = 1
-_K = 0
-_TOL = 0.03
-_MAXA = 1.5
-_F = 0.3
 _LATELY = 0.2
 """A share of `Pull` that only a lasting hold-up reaches."""
 
@@ -69,11 +64,13 @@ class Path(Reference):
         self._ruler = Ruler(problem, problem.tracking.indices, self._rotations, radius)
         self._indices = list(problem.tracking.indices)
         self._limits = Limits(problem, [self._indices[i] for i in self._ruler.positions])
-        knots = np.append(0.0, np.cumsum(self._ruler.steps(self._rows)))
-        distinct = np.append(np.diff(knots) > 0, True)
-        self._line = Polyline(knots[distinct], self._rows[distinct])
-        self.length = float(knots[-1])
         ends = self._ruler.offsets(self._rows[:1], self._rows[-1])
+        knots = np.append(0.0, np.cumsum(self._ruler.steps(self._rows)))
+        distinct = np.append(knots[1:] > knots[:-1], True)
+        if not distinct.all():
+            knots, self._rows = knots[distinct], self._rows.compress(distinct, axis=0)
+        self._line = Polyline(knots, self._rows)
+        self.length = float(knots[-1])
         closed = np.linalg.norm(ends) < 0.05 * self.length
         self._joined = self._approaching = False
         """Whether it knows where to begin, and whether the plant is on its way to the start."""
@@ -102,9 +99,11 @@ class Path(Reference):
         knots, ruler = self._line.knots, self._ruler
         if len(knots) == 1:
             return self.seek(0.0)
-        offsets = ruler.offsets(self._placed(self._line.rows), present)
-        changes = np.diff(self._placed(self._line.rows), axis=0) * ruler.weights
-        shares, distances = _nearest_on_segments(offsets[:-1], changes)
+        # NumPy is several times as fast on a few long columns as on many short rows.
+        rows = np.asfortranarray(self._placed(self._line.rows))
+        changes = np.diff(rows, axis=0)
+        changes *= ruler.weights
+        shares, distances = _nearest_on_segments(ruler.offsets(rows[:-1], present), changes)
         near = 1.5 * distances.min() + 2 * self._step
         for place in self._places:
             if 0 <= place <= self.length and (off := self._distance(place, present)) <= near:

@@ -35,7 +35,7 @@ class Rotations:
         for column in self.angles:
             if column in self._middles:
                 rows[:, column] -= tau * np.round((rows[:, column] - self._middles[column]) / tau)
-            else:
+            elif np.abs(np.diff(rows[:, column])).max(initial=0.0) >= pi:
                 rows[:, column] = np.unwrap(rows[:, column])
         for group in self.quaternions:
             lengths = np.linalg.norm(rows[:, group], axis=1)

@@ -14,7 +14,7 @@ _LARGEST = 1e100  # Squared distances between rows stay finite.
 
 def _numbers(values: ArrayLike, what: str) -> np.ndarray:
     try:
-        return np.array(values, dtype=float)
+        return np.array(values, dtype=float, order="C")
     except (TypeError, ValueError, OverflowError) as error:
         raise StateError(f"The {what} must be numbers, in rows of one length: {error}") from None
 
@@ -33,7 +33,8 @@ def checked_rows(values: ArrayLike, kind: str, names: tuple[str, ...]) -> Matrix
         )
     if len(rows) > MAX_ROWS:
         raise StateError(f"The {kind} has {len(rows)} rows and the limit is {MAX_ROWS}.")
-    for row, column in np.argwhere(~(np.abs(rows) < _LARGEST))[:1]:
+    if not -_LARGEST < rows.min() <= rows.max() < _LARGEST:
+        row, column = np.argwhere(~(np.abs(rows) < _LARGEST))[0]
         value = "NaN" if np.isnan(rows[row, column]) else rows[row, column]
         raise StateError(
             f"The {kind}'s {names[column]} is {value} in row {row}. Every value must be finite."
@@ -64,7 +65,8 @@ class Polyline:
     def __init__(self, knots: Vector, rows: Matrix) -> None:
         self.knots, self.rows = knots, rows
         self._widths = np.append(np.diff(knots), np.inf)
-        self._changes = np.diff(rows, axis=0, append=rows[-1:])
+        self._changes = np.zeros_like(rows)
+        np.subtract(rows[1:], rows[:-1], out=self._changes[:-1])
 
     def __call__(self, at: Vector) -> Matrix:
         at = np.maximum(at, self.knots[0])

@@ -38,8 +38,9 @@ class Ruler:
 
     def steps(self, rows: Matrix) -> Vector:
         """The distance from each row to the next."""
-        squares = np.square(rows[1:] - rows[:-1])
-        return np.sqrt(squares.dot(self._squared).max(axis=1))
+        changes = rows[1:] - rows[:-1]
+        moves, turns = np.square(changes, out=changes).dot(self._squared).T
+        return np.sqrt(np.maximum(moves, turns))
 
     def offsets(self, rows: Matrix, present: Vector) -> Matrix:
         """From `present`, or from its rows, to each row in that space. Turns take the short way."""

@@ -9,7 +9,8 @@ import threading
 import traceback
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from typing import Any, Protocol
+from functools import partial
+from typing import Any, NamedTuple, Protocol
 
 from rclpy.exceptions import InvalidHandle
 from rclpy.executors import SingleThreadedExecutor
@@ -20,7 +21,21 @@ from rclpy.subscription import Subscription
 from rclpy.timer import Timer
 
 # Python runs a signal handler only between two waits, so none may be long.
-_LONGEST_WAIT_NS = 100_000_000
+LONGEST_WAIT_NS = 100_000_000
+
+
+class Turn(NamedTuple):
+    """What there is to do after one wait."""
+
+    ready: list[Any]  # the subscriptions that have messages
+    fire_timers: Callable[[], None]  # those that are due
+    again: Callable[[], None]  # makes the next wait return at once; any thread may call it
+
+    def serve_all(self) -> None:
+        """Messages come first, so that a timer sees the newest state and clock."""
+        for subscription in self.ready:
+            drain(subscription)
+        self.fire_timers()
 
 
 class Hosted(Protocol):
@@ -30,6 +45,9 @@ class Hosted(Protocol):
 
     def begin(self) -> None:
         """Called once on the service thread, when the node spins."""
+
+    def serve(self, turn: Turn) -> None:
+        """Called after each wait, with the lock held."""
 
     def fail(self, error: Exception) -> None:
         """A subscription or timer callback raised. Raise to end the process."""
@@ -99,6 +117,10 @@ class Loop:
         self._outdated = True
         self._guard.trigger()
 
+    def _wake(self) -> None:
+        if not self._closing:
+            self._guard.trigger()
+
     def _serve(self) -> None:
         while not self._closing:
             try:
@@ -116,6 +138,7 @@ class Loop:
         node = self._node
         sizes = (len(subscriptions), 1, len(timers), 0, 0, len(events))
         waiting = _rclpy.WaitSet(*sizes, node.context.handle)
+        fire_timers = partial(_fire, timers)
         while not until():
             waiting.clear_entities()
             waiting.add_guard_condition(self._guard.handle)
@@ -125,19 +148,18 @@ class Loop:
                 waiting.add_timer(timer.handle)
             for event in events:
                 event.add_to_wait_set(waiting)
-            waiting.wait(_LONGEST_WAIT_NS)
+            waiting.wait(LONGEST_WAIT_NS)
             with node.lock:
                 if self._outdated:
+                    self._wake()  # this wait may have used up a call of `again`
                     return
                 try:
-                    # Messages come first, so that a timer sees the newest state and clock.
-                    for index, subscription in enumerate(subscriptions):
-                        if waiting.is_ready("subscription", index):
-                            drain(subscription)
-                    for timer in timers:
-                        if timer.handle.is_timer_ready():
-                            timer.handle.call_timer()
-                            timer.callback()
+                    ready = [
+                        subscription
+                        for index, subscription in enumerate(subscriptions)
+                        if waiting.is_ready("subscription", index)
+                    ]
+                    node.serve(Turn(ready, fire_timers, self._wake))
                     for event in events:
                         if event.is_ready(waiting) and (data := event.take_data()):
                             event.callback(data)
@@ -145,16 +167,27 @@ class Loop:
                     node.fail(error)
 
 
+def _fire(timers: list[Any]) -> None:
+    for timer in timers:
+        if timer.handle.is_timer_ready():
+            timer.handle.call_timer()
+            timer.callback()
+
+
+def take(subscription: Any) -> Any:
+    """The oldest waiting message and what the middleware knows of it, or None."""
+    try:
+        return subscription.handle.take_message(subscription.msg_type, subscription.raw)
+    except (_rclpy.RCLError, UnicodeDecodeError) as error:
+        get_logger("softmpc_ros").warning(
+            f"Dropped a message that cannot be decoded: {error}", throttle_duration_sec=5
+        )
+        return None
+
+
 def drain(subscription: Any) -> None:
     """Handle waiting messages: one queue's worth at most, so that a flood starves no timer."""
     for _ in range(subscription.qos_profile.depth):
-        try:
-            taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
-        except (_rclpy.RCLError, UnicodeDecodeError) as error:
-            get_logger("softmpc_ros").warning(
-                f"Dropped a message that cannot be decoded: {error}", throttle_duration_sec=5
-            )
-            return
-        if taken is None:
+        if (taken := take(subscription)) is None:
             return
         subscription.callback(taken[0])

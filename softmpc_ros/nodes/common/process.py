@@ -15,7 +15,7 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from softmpc_ros.errors import ProblemError, SoftMpcError
-from softmpc_ros.nodes.common.loop import Loop
+from softmpc_ros.nodes.common.loop import Loop, Turn
 
 # A node that finds a process id in this variable ends when that is no longer its parent.
 PARENT_VARIABLE = "SOFTMPC_PARENT"
@@ -32,6 +32,9 @@ class PlainNode(Node):
 
     def begin(self) -> None:
         """Most nodes have nothing to start."""
+
+    def serve(self, turn: Turn) -> None:
+        turn.serve_all()
 
     def fail(self, error: Exception) -> None:
         raise error

@@ -13,6 +13,7 @@ from softmpc_ros.controller import Controller
 from softmpc_ros.nodes.common.messages import message_class, qos_profile
 from softmpc_ros.nodes.control import graph
 from softmpc_ros.nodes.control.health import WARN, Finding, Health
+from softmpc_ros.nodes.control.inbox import Inbox
 from softmpc_ros.nodes.control.reports import PlanPublisher, Reporters
 from softmpc_ros.problem import Problem
 from softmpc_ros.runtime import Change, Engine, MessageClasses, Reader, Tick, Wiring
@@ -128,6 +129,22 @@ class Session:
                     findings[kind] = Finding(WARN, text)
         return findings, figures
 
+    def note(self, reader: Reader, message: Any, age: int) -> bool:
+        last, engine = self._last, self.engine
+        paced = self._lock_step and reader.route in engine.routes.states
+        if paced and last and last.step and last.stamp == reader.stamp(message):
+            self._command(last)  # the plant asks again; a second step would change the run
+            return False
+        now = self._now()
+        accepted = engine.note(reader, message, now, time.monotonic_ns(), age)
+        if engine.guidance.unsent:
+            self._reporters.references(engine, now)
+        return accepted
+
+    def answer(self) -> None:
+        if (tick := self.engine.answer()) is not None:
+            self._send(tick)
+
     def _connect(self, wiring: Wiring) -> None:
         node, problem = self._node, self.engine.problem
         self._commands = []
@@ -140,27 +157,11 @@ class Session:
         if (ground := Ground(problem)).has_position:
             self._plan = PlanPublisher(node, ground, problem.sample_time)
             self._entities.callback(node.destroy_publisher, self._plan.publisher)
-        # Subscriptions are served in this order, and a target counts for a state sent after it.
-        for reader in wiring.heard:
-            kind, qos = message_class(reader.type), qos_profile(reader.qos)
-            made = node.create_subscription(kind, reader.topic, partial(self._hear, reader), qos)
-            self._entities.callback(node.destroy_subscription, made)
+        self._entities.callback(setattr, node, "inbox", None)
+        node.inbox = Inbox(node, self.engine, wiring.heard, self, self._entities, self._lock_step)
 
     def _now(self) -> int:
         return int(self._clock.now().nanoseconds)
-
-    def _hear(self, reader: Reader, message: Any) -> None:
-        last, engine = self._last, self.engine
-        paced = self._lock_step and reader.route.role == "state"
-        if paced and last and last.step and last.stamp == reader.stamp(message):
-            self._command(last)  # the plant asks again; a second step would change the run
-            return
-        now = self._now()
-        tick = engine.hear(reader, message, now, time.monotonic_ns())
-        if engine.guidance.unsent:
-            self._reporters.references(engine, now)
-        if tick is not None:
-            self._send(tick)
 
     def _on_time(self, call: Callable[[int, int], Tick | None]) -> None:
         if tick := call(self._now(), time.monotonic_ns()):

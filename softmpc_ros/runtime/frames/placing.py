@@ -9,7 +9,7 @@ import numpy as np
 from softmpc_ros.errors import StateError
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.ros_spec import IGNORE
-from softmpc_ros.runtime.frames.tree import Frames
+from softmpc_ros.runtime.frames.tree import Frames, Sent
 from softmpc_ros.runtime.messages.readers import Reader
 from softmpc_ros.runtime.messages.spatial import rigid_move
 from softmpc_ros.runtime.poses import Pose
@@ -58,8 +58,8 @@ class Placing:
         """If no frame is known by now, the states have none."""
         self._unseen = False
 
-    def note_transforms(self, message: Any, static: bool) -> None:
-        self._frames.add(message, static)
+    def note_transforms(self, sent: Sent, static: bool) -> None:
+        self._frames.add(sent, static)
         self._news = True
 
     def locate(self, frame: str, stamp: int) -> Pose | None:

@@ -1,42 +1,95 @@
-"""The tree of frames that /tf and /tf_static describe."""
+"""The tree of frames that /tf and /tf_static describe.
+
+A robot may send hundreds of transforms in each message, of which a controller needs one or two.
+So only the frames that a lookup has passed through are read and given a history. Of the others,
+the recent messages wait unread, for the first lookup that names one.
+"""
 
 import math
 from collections import deque
+from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
+from softmpc_ros.runtime.messages.cdr import labels
 from softmpc_ros.runtime.poses import Pose
 from softmpc_ros.runtime.times import SECOND, nanoseconds
 
 MAX_FRAMES = 10_000
 _HISTORY = 500  # transforms of one frame
 _RESTART = SECOND  # a transform that is this much older than the newest begins a new history
+_UNREAD_MESSAGES, _UNREAD_TRANSFORMS = 10 * _HISTORY, 200 * _HISTORY  # about 20 MB at most
 
 
-class Frames:
-    """Knows each frame's parent, and its recent poses there."""
+class Sent:
+    """A TFMessage, of which only the names have been read."""
 
-    def __init__(self) -> None:
-        self._parents: dict[str, str] = {}
-        self._history: dict[str, deque[tuple[int, Pose]]] = {}
+    def __init__(self, message: Any) -> None:
+        self.transforms = message.transforms
+        self._children = [name.lstrip("/") for name in labels(self.transforms, "child_frame_id")]
+        self.rows = dict(zip(self._children, range(len(self._children)), strict=True))
+        self.static = False
 
-    def add(self, message: Any, static: bool) -> None:
-        """Take a TFMessage. Like tf2, ignore a transform that is not finite or not a rotation."""
-        for each in message.transforms:
-            child, parent = each.child_frame_id.lstrip("/"), each.header.frame_id.lstrip("/")
+    def of(self, frame: str) -> list[Any]:
+        if len(self.rows) == len(self._children):
+            return [self.transforms[self.rows[frame]]]
+        return [self.transforms[row] for row, name in enumerate(self._children) if name == frame]
+
+
+@dataclass
+class _Link:
+    """A frame's parent, and its recent poses there."""
+
+    parent: str = ""
+    history: deque[tuple[int, Pose]] = field(default_factory=lambda: deque(maxlen=_HISTORY))
+
+    def read(self, sent: Sent, frame: str) -> None:
+        """Like tf2, ignore a transform that is not finite or not a rotation."""
+        history = self.history
+        for each in sent.of(frame):
+            parent, stamp = each.header.frame_id.lstrip("/"), nanoseconds(each.header.stamp)
             p, q = each.transform.translation, each.transform.rotation
             norm = math.hypot(q.w, q.x, q.y, q.z)
-            if not (abs(norm - 1) < 0.1 and math.isfinite(p.x + p.y + p.z) and child and parent):
+            sound = abs(norm - 1) < 0.1 and math.isfinite(p.x + p.y + p.z)
+            if not sound or parent in ("", frame):
                 continue
-            if self._parents.get(child) != parent:
-                if child in self._lineage(parent) or len(self._parents) >= MAX_FRAMES:
-                    continue
-                self._parents[child], self._history[child] = parent, deque(maxlen=_HISTORY)
-            history, stamp = self._history[child], nanoseconds(each.header.stamp)
-            if static or (history and stamp < history[-1][0] - _RESTART):
+            if parent != self.parent or sent.static or stamp < history[-1][0] - _RESTART:
+                self.parent = parent
                 history.clear()
             if not history or stamp >= history[-1][0]:
                 turn = (q.w / norm, q.x / norm, q.y / norm, q.z / norm)
                 history.append((stamp, Pose((p.x, p.y, p.z), turn)))
+
+    def at(self, stamp: int) -> Pose:
+        later: tuple[int, Pose] | None = None
+        for time, pose in reversed(self.history):
+            if not stamp or time <= stamp:
+                if later is None:
+                    return pose
+                return pose.towards(later[1], (stamp - time) / (later[0] - time))
+            later = time, pose
+        # Older than all that is known, the stamp is most likely on another clock.
+        return self.history[-1][1]
+
+
+class Frames:
+    def __init__(self) -> None:
+        self._links: dict[str, _Link] = {}  # of the frames that are needed
+        self._recent: deque[Sent] = deque()
+        self._kept = 0  # transforms in those
+        self._newest: dict[str, Sent] = {}  # of every frame, however old
+
+    def add(self, sent: Sent, static: bool) -> None:
+        sent.static = static
+        for frame in self._links.keys() & sent.rows.keys():
+            self._links[frame].read(sent, frame)
+        self._newest.update(dict.fromkeys(sent.rows, sent))
+        while len(self._newest) > MAX_FRAMES:
+            self._newest.popitem()
+        self._recent.append(sent)
+        self._kept += len(sent.transforms)
+        while self._kept > _UNREAD_TRANSFORMS or len(self._recent) > _UNREAD_MESSAGES:
+            self._kept -= len(self._recent.popleft().transforms)
 
     def hangs_from(self, frame: str, ancestor: str) -> bool:
         return ancestor in self._lineage(frame)
@@ -44,32 +97,32 @@ class Frames:
     def lookup(self, source: str, target: str, stamp: int = 0) -> Pose | None:
         """From ``source`` to ``target`` at that time, or else the newest. None if nothing leads."""
         up, down = self._lineage(source), self._lineage(target)
-        if up[-1] != down[-1]:
+        if (top := next((frame for frame in up if frame in down), None)) is None:
             return None
-        shared = set(up) & set(down)
-        up, down = ([frame for frame in way if frame not in shared] for way in (up, down))
-        return self._chain(down, stamp).inverse().after(self._chain(up, stamp))
+        return self._chain(down, top, stamp).inverse().after(self._chain(up, top, stamp))
 
-    def _lineage(self, frame: str) -> list[str]:
-        """The frame, its parent, and so on."""
-        found = [frame]
-        while found[-1] in self._parents:
-            found.append(self._parents[found[-1]])
+    def _lineage(self, frame: str) -> dict[str, _Link]:
+        """The frame, its parent, and so on, up to the root or once round a loop."""
+        found: dict[str, _Link] = {}
+        while frame and frame not in found:
+            found[frame] = link = self._links.get(frame) or self._first_link(frame)
+            frame = link.parent
         return found
 
-    def _chain(self, frames: list[str], stamp: int) -> Pose:
-        pose = Pose()
-        for frame in frames:
-            pose = self._at(frame, stamp).after(pose)
-        return pose
+    def _first_link(self, frame: str) -> _Link:
+        link = _Link()
+        if frame in self._newest:
+            naming = (sent for sent in reversed(self._recent) if frame in sent.rows)
+            for sent in reversed(list(islice(naming, _HISTORY)) or [self._newest[frame]]):
+                link.read(sent, frame)
+            self._links[frame] = link
+        return link
 
-    def _at(self, frame: str, stamp: int) -> Pose:
-        later: tuple[int, Pose] | None = None
-        for time, pose in reversed(self._history[frame]):
-            if not stamp or time <= stamp:
-                if later is None:
-                    return pose
-                return pose.towards(later[1], (stamp - time) / (later[0] - time))
-            later = time, pose
-        # Older than all that is known, the stamp is most likely on another clock.
-        return self._history[frame][-1][1]
+    @staticmethod
+    def _chain(lineage: dict[str, _Link], top: str, stamp: int) -> Pose:
+        pose = Pose()
+        for frame, link in lineage.items():
+            if frame == top:
+                break
+            pose = link.at(stamp).after(pose)
+        return pose

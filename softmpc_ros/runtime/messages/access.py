@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from softmpc_ros.errors import ProblemError
+from softmpc_ros.runtime.messages.cdr import labels
 from softmpc_ros.runtime.messages.field_paths import ANGLES, FieldPath, Hop
 from softmpc_ros.runtime.messages.types import MessageClasses
 from softmpc_ros.runtime.poses import from_angles
@@ -62,10 +63,11 @@ def _entry(before: Sequence[Hop], hop: Hop) -> Getter:
     if label is not None:
 
         def by_label(message: Any) -> Any:
-            for element in array(message):
-                if getattr(element, label) == key:
-                    return element
-            raise AbsentError
+            elements = array(message)
+            try:
+                return elements[labels(elements, label).index(str(key))]
+            except ValueError:
+                raise AbsentError from None
 
         return by_label
     return lambda message: array(message)[key]

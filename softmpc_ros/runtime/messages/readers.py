@@ -2,18 +2,22 @@
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from operator import attrgetter
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from softmpc_ros.errors import ProblemError, StateError
 from softmpc_ros.runtime.messages.access import NUMBERS, AbsentError, Getter, getter
-from softmpc_ros.runtime.messages.field_paths import FieldPath, resolve_path
+from softmpc_ros.runtime.messages.cdr import Decoder, UnsupportedError
+from softmpc_ros.runtime.messages.field_paths import MAX_INDEX, FieldPath, resolve_path
 from softmpc_ros.runtime.messages.route import Route
 from softmpc_ros.runtime.messages.spatial import HEADER, Coordinate, Locate, coordinate
 from softmpc_ros.runtime.messages.types import Field, MessageTypes
 from softmpc_ros.runtime.times import nanoseconds
 
+MAX_BYTES = 128 * 2**20
 _SHORTEST = 1e-6  # of the quaternions that the controller takes
 
 
@@ -63,7 +67,10 @@ class Entry(NamedTuple):
 
 
 class Reader(Endpoint):
-    """Reads the mapped variables from a message of rclpy or of rosbags."""
+    """Reads the mapped variables from a message: one from ``decode``, rclpy or rosbags."""
+
+    most = MAX_INDEX
+    """Entries in an array of messages or strings."""
 
     def __init__(self, route: Route, types: MessageTypes) -> None:
         super().__init__(route, types)
@@ -80,6 +87,30 @@ class Reader(Endpoint):
                 self.verbatim.add(index)
             if found := coordinate(path, route.type, types):
                 self.coordinates[index] = found
+        self._decoder: Decoder | None = None
+        with suppress(UnsupportedError):
+            self._decoder = Decoder(route.type, types, self.most)
+
+    @property
+    def takes_bytes(self) -> bool:
+        """If not, ``decode`` needs the message from rclpy."""
+        return self._decoder is not None
+
+    def check_size(self, size: int) -> None:
+        if size > MAX_BYTES:
+            limit = f"the limit of {MAX_BYTES // 2**20} MiB"
+            raise StateError(f"{self.topic}: the message has {size / 2**20:.0f} MiB, over {limit}")
+
+    def decode(self, data: Any) -> Any:
+        """The message in these bytes. Any thread may call it. StateError refuses it whole."""
+        if self._decoder is None:
+            return data
+        self.check_size(len(data))
+        return self._decoder(data)
+
+    def held(self, message: Any) -> set[int]:
+        """The variables that the message holds. StateError refuses it whole."""
+        return set(self.read(message))
 
     def stamp(self, message: Any) -> int:
         """The message's stamp in nanoseconds; 0 if it has none."""
@@ -112,7 +143,8 @@ class Reader(Endpoint):
                 raise StateError(f"{self.topic}: the array is too short for {text}") from None
             found = self.coordinates.get(index) if locate else None
             if locate and found and (pose := locate(*found.frame(message))):
-                value = float(found.moved([found.get_owner(message)], pose)[0])
+                owner = attrgetter(*found.parts)(found.get_owner(message))
+                value = float(found.value(np.array(owner), pose))
             if scaling:
                 value = scaling[0] * value + scaling[1]
             if math.isfinite(value):

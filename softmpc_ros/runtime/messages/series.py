@@ -1,53 +1,61 @@
 """Reads a path, a trajectory or a forecast: one row from each entry of an array."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from softmpc_ros.errors import ProblemError, StateError
-from softmpc_ros.problem.arrays import Vector
+from softmpc_ros.problem.arrays import Matrix, Vector
 from softmpc_ros.problem.ros_fields import EVERY
-from softmpc_ros.runtime.messages.access import AbsentError, Getter, walk
+from softmpc_ros.runtime.messages.access import AbsentError, walk
+from softmpc_ros.runtime.messages.cdr import Entries, Key
 from softmpc_ros.runtime.messages.field_paths import FieldPath, Hop, parse_path, resolve_path
 from softmpc_ros.runtime.messages.readers import Reader, blame
 from softmpc_ros.runtime.messages.route import Route
-from softmpc_ros.runtime.messages.spatial import HEADER, Locate
+from softmpc_ros.runtime.messages.spatial import HEADER, Locate, angles
 from softmpc_ros.runtime.messages.types import MessageTypes
-from softmpc_ros.runtime.times import SECOND, nanoseconds
+from softmpc_ros.runtime.times import SECOND
 
 MAX_ROWS = 100_000
 # Seconds for which a trajectory or a forecast may be over, or lie ahead, when it arrives.
 _LATEST, _EARLIEST = 1.0, 86_400.0
 
 
-class _Cursor:
-    """Stands in a field path as its array's index, so that one getter reads each entry."""
+@dataclass
+class Table:
+    """All that a route needs of a message, as arrays. Variables are known by their index."""
 
-    row = 0
-
-    def __index__(self) -> int:
-        return self.row
+    stamp: int
+    count: int
+    columns: dict[int, Vector] = field(default_factory=dict)  # as sent: not placed, not scaled
+    frames: dict[int, tuple[str, int]] = field(default_factory=dict)  # of the coordinates
+    owners: dict[tuple[Hop, ...], Matrix] = field(default_factory=dict)  # their points, quaternions
+    times: np.ndarray | None = None  # the entries' own, in nanoseconds
 
 
 class SeriesReader(Reader):
-    """Paths mark the array with ``[]``. Without it, they start at an entry of the only array."""
+    """Paths mark the array with ``[]``. Without it, they start at an entry of the only array.
 
-    def __init__(self, route: Route, types: MessageTypes) -> None:
-        self._cursor = _Cursor()
-        self._array: list[Hop] = []
+    Wherever it takes a message, that message's ``table`` will do as well.
+    """
+
+    most = MAX_ROWS
+
+    def __init__(self, route: Route, types: MessageTypes, timed: bool = True) -> None:
+        self._array: list[Hop] = []  # leads to its first entry
         super().__init__(route, types)
         before, last = self._array[:-1], self._array[-1]
         self._get_array = walk(before, last.field)
         element = types.fields(last.kind.type) if last.kind.is_message else {}
-        self._time: Getter | None = None
+        self._time: tuple[str, ...] = ()
         self._from_start = "time_from_start" in element
-        if self._from_start:
-            self._time = walk(self._array, "time_from_start")
-        elif element.get("header") == HEADER and route.interval is None:
-            self._time = walk(self._array, "header", "stamp")
-        elif route.role != "path" and route.interval is None:
+        if timed and self._from_start:
+            self._time = ("time_from_start",)
+        elif timed and element.get("header") == HEADER and route.interval is None:
+            self._time = ("header", "stamp")
+        elif timed and route.interval is None:
             remedy = "give `interval`" if route.role == "signals" else "use it as a path"
             with blame(route.key):
                 raise ProblemError(f"the entries of {last.field} have no times; {remedy}.")
@@ -57,36 +65,70 @@ class SeriesReader(Reader):
             if hop.names is not None and hop.names[0] == 0 and route.role != "signals":
                 self._joints.setdefault(hop.names[1], []).append(str(hop.key))
 
-    def columns(self, message: Any, locate: Locate | None = None) -> dict[int, Vector]:
-        """The variables that the message holds, by their index. StateError refuses it whole."""
-        count = len(self._get_array(message))
-        if not 0 < count <= MAX_ROWS:
-            size = f"has more than the limit of {MAX_ROWS} entries" if count else "is empty"
+    def decode(self, data: Any) -> Table:
+        return self.table(super().decode(data))
+
+    def table(self, message: Any) -> Table:
+        """StateError refuses the message whole."""
+        if isinstance(message, Table):
+            return message
+        table = Table(super().stamp(message), len(self._get_array(message)))
+        if not 0 < table.count <= MAX_ROWS:
+            size = f"has more than the limit of {MAX_ROWS} entries" if table.count else "is empty"
             raise StateError(f"{self.topic}: {self._array[-1].field} {size}")
         self._check_joints(message)
-        found = {}
-        for index, get, text, scaling in self._entries:
-            coordinate, self._cursor.row = self.coordinates.get(index), 0
+        for (index, get, text, _), path in zip(self._entries, self._paths, strict=True):
             try:
                 get(message)
             except AbsentError:
                 continue
             except IndexError:
                 pass  # said below
-            try:
-                if locate and coordinate and (pose := locate(*coordinate.frame(message))):
-                    owners = list(self._each(coordinate.get_owner, message, count))
-                    column = coordinate.moved(owners, pose)
-                else:
-                    column = np.fromiter(self._each(get, message, count), float, count)
-            except (AbsentError, IndexError):
-                raise StateError(f"{self.topic}: entry {self._cursor.row} lacks {text}") from None
+            if (coordinate := self.coordinates.get(index)) is None:
+                if path.angle is None:
+                    table.columns[index] = self._along(message, text, path.hops)
+                else:  # of a quaternion of another package
+                    parts = [self._along(message, text, path.hops, part) for part in "wxyz"]
+                    table.columns[index] = angles(np.array(parts), path.angle)
+                continue
+            if coordinate.owner not in table.owners:
+                parts = [self._along(message, text, coordinate.owner, p) for p in coordinate.parts]
+                table.owners[coordinate.owner] = np.array(parts)
+            table.columns[index] = coordinate.value(table.owners[coordinate.owner])
+            table.frames[index] = coordinate.frame(message)
+        if not table.columns:
+            wanted = ", ".join(self.route.fields.values())
+            raise StateError(f"{self.topic}: the message holds none of {wanted}")
+        if self._time:
+            sec, nanosec = (
+                self._along(message, "a time", self._array, *self._time, part).astype(np.int64)
+                for part in ("sec", "nanosec")
+            )
+            table.times = sec * SECOND + nanosec
+        return table
+
+    def stamp(self, message: Any) -> int:
+        return message.stamp if isinstance(message, Table) else super().stamp(message)
+
+    def frame(self, message: Any, index: int) -> tuple[str, int]:
+        return self.table(message).frames[index]
+
+    def held(self, message: Any) -> set[int]:
+        return set(self.table(message).columns)
+
+    def columns(self, message: Any, locate: Locate | None = None) -> dict[int, Vector]:
+        """The variables that the message holds, by their index. StateError refuses it whole."""
+        table, found = self.table(message), {}
+        poses = {index: locate(*frame) for index, frame in table.frames.items()} if locate else {}
+        for index, _, text, scaling in self._entries:
+            if (column := table.columns.get(index)) is None:
+                continue
+            if pose := poses.get(index):
+                coordinate = self.coordinates[index]
+                column = coordinate.value(table.owners[coordinate.owner], pose)
             found[index] = column = scaling[0] * column + scaling[1] if scaling else column
             for row in np.flatnonzero(~np.isfinite(column)):
                 raise StateError(f"{self.topic}: {text} is {column[row]} in entry {row}")
-        if not found:
-            wanted = ", ".join(self.route.fields.values())
-            raise StateError(f"{self.topic}: the message holds none of {wanted}")
         return found
 
     def begin(self, message: Any, now: int) -> float:
@@ -95,10 +137,9 @@ class SeriesReader(Reader):
 
     def times(self, message: Any, now: int) -> Vector:
         """Each entry's time in seconds after ``now``. Stamps that begin at zero are relative."""
-        count, begin = len(self._get_array(message)), self.begin(message, now)
-        if self._time is None:
-            return begin + np.arange(count) * (self.route.interval or 0.0)
-        times = np.array([nanoseconds(time) for time in self._each(self._time, message, count)])
+        table, begin = self.table(message), self.begin(message, now)
+        if (times := table.times) is None:
+            return begin + np.arange(table.count) * (self.route.interval or 0.0)
         relative = self._from_start or not times[0]
         return np.asarray(begin + times / SECOND if relative else (times - now) / SECOND)
 
@@ -117,13 +158,40 @@ class SeriesReader(Reader):
             )
         return times
 
-    def _each(self, get: Getter, message: Any, count: int) -> Iterator[Any]:
-        for self._cursor.row in range(count):
-            yield get(message)
+    def _along(self, message: Any, text: str, hops: Sequence[Hop], *then: str) -> Vector:
+        """The number at the end of the hops and the fields ``then``, in each entry."""
+        array, depth = self._get_array(message), len(self._array)
+        if not self._array[-1].kind.is_message:
+            return np.array(array, dtype=float)
+        keys = self._keys(message, hops) if isinstance(array, Entries) else None
+        if keys is not None and (column := array.column([*keys, *then])) is not None:
+            return np.asarray(column, dtype=float)
+        cursor: Any = _Cursor()
+        get = walk([*hops[: depth - 1], replace(hops[depth - 1], key=cursor), *hops[depth:]], *then)
+        column = np.empty(len(array))
+        try:
+            for cursor.row in range(len(array)):
+                column[cursor.row] = get(message)
+        except (AbsentError, IndexError):
+            raise StateError(f"{self.topic}: entry {cursor.row} lacks {text}") from None
+        return column
+
+    def _keys(self, message: Any, hops: Sequence[Hop]) -> list[Key] | None:
+        """The way from an entry to the end of the hops. None if each entry has names of its own."""
+        keys: list[Key] = []
+        for hop in hops[len(self._array) :]:
+            keys.append(hop.field)
+            if hop.names is not None and hop.names[0] < len(self._array):
+                keys.append(walk(hops[: hop.names[0]], hop.names[1])(message).index(hop.key))
+            elif isinstance(hop.key, str):
+                return None
+            elif hop.key is not None:
+                keys.append(hop.key)
+        return keys
 
     def _check_joints(self, message: Any) -> None:
-        for field, known in self._joints.items():
-            if unknown := [name for name in getattr(message, field) if name not in known]:
+        for names, known in self._joints.items():
+            if unknown := [name for name in getattr(message, names) if name not in known]:
                 raise StateError(
                     f"{self.topic}: unknown joint {unknown[0][:100]!r}; "
                     f"the known ones are {', '.join(dict.fromkeys(known))}"
@@ -134,13 +202,11 @@ class SeriesReader(Reader):
             text = self._marked(text, types)
         before, _, after = text.partition(EVERY)
         path = resolve_path(f"{before}[0]{after}", self.route.type, types)
-        hops, depth = list(path.hops), len(parse_path(before)) - 1
-        key: Any = self._cursor
-        hops[depth] = replace(hops[depth], key=key)
-        if self._array not in ([], hops[: depth + 1]):
+        array = list(path.hops[: len(parse_path(before))])
+        if self._array not in ([], array):
             raise ProblemError(f"all fields must run along one array, {self._array[-1].field}[].")
-        self._array = hops[: depth + 1]
-        return replace(path, hops=tuple(hops))
+        self._array = array
+        return path
 
     def _marked(self, text: str, types: MessageTypes) -> str:
         fields = types.fields(self.route.type)
@@ -150,3 +216,12 @@ class SeriesReader(Reader):
                 f"mark the array in {text!r} with [], as in poses[].pose.position.x."
             )
         return f"{arrays[0]}{EVERY}.{text.removeprefix(arrays[0] + '.')}"
+
+
+class _Cursor:
+    """Stands in a field path as its array's index, so that one getter reads each entry."""
+
+    row = 0
+
+    def __index__(self) -> int:
+        return self.row

@@ -1,13 +1,12 @@
 """The fields that are coordinates of a point or of an orientation, and so belong to a frame."""
 
-from collections.abc import Callable, Sequence
-from operator import attrgetter
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from softmpc_ros.problem.arrays import Matrix, Vector
-from softmpc_ros.runtime.messages.access import Getter, euler_angle, walk
+from softmpc_ros.runtime.messages.access import Getter, walk
 from softmpc_ros.runtime.messages.field_paths import FieldPath, Hop
 from softmpc_ros.runtime.messages.types import Field, MessageTypes
 from softmpc_ros.runtime.poses import Pose, product, rotate
@@ -19,13 +18,6 @@ _QUATERNION = "geometry_msgs/msg/Quaternion"
 
 # From a frame and a stamp to the pose of that frame among the states; None for their own.
 Locate = Callable[[str, int], Pose | None]
-
-
-class _Quaternion(NamedTuple):
-    w: float
-    x: float
-    y: float
-    z: float
 
 
 class Coordinate(NamedTuple):
@@ -45,16 +37,40 @@ class Coordinate(NamedTuple):
                 return header.frame_id.lstrip("/"), nanoseconds(header.stamp)
         return "", 0
 
-    def moved(self, owners: Sequence[Any], pose: Pose) -> Vector:
-        """Its value in each of these points or quaternions, once they are moved by the pose."""
-        parts = "xyz" if self.is_point else "wxyz"
-        columns = np.array(list(map(attrgetter(*parts), owners))).T
-        with np.errstate(all="ignore"):
-            turned = pose.point(columns) if self.is_point else product(pose.orientation, columns)
-        if self.part in parts:
-            return np.asarray(turned[parts.index(self.part)])
-        rows = np.transpose(turned).tolist()
-        return np.array([euler_angle(_Quaternion(*row), self.part) for row in rows])
+    @property
+    def parts(self) -> str:
+        return "xyz" if self.is_point else "wxyz"
+
+    def value(self, owners: Matrix, pose: Pose | None = None) -> Vector:
+        """Its value in points or quaternions, with a row for each part, once a pose moves them."""
+        if self.part not in self.parts:
+            return angles(owners if pose is None else _linear(pose, False, owners), self.part)
+        row = self.parts.index(self.part)
+        if pose is None:
+            return np.asarray(owners[row])
+        turned = _linear(pose, self.is_point, owners, row)
+        return turned + pose.position[row] if self.is_point else turned
+
+
+def _linear(pose: Pose, points: bool, columns: Matrix, rows: int | slice = slice(None)) -> Matrix:
+    """Some rows of points or quaternions that the pose has turned."""
+    turn = rotate(pose.orientation, np.eye(3)) if points else product(pose.orientation, np.eye(4))
+    with np.errstate(all="ignore"):
+        return np.asarray(np.array(turn)[rows] @ columns)
+
+
+def angles(quaternions: Matrix, angle: str) -> Vector:
+    """As ``euler_angle``, for rows of w, x, y and z."""
+    with np.errstate(all="ignore"):
+        w, x, y, z = quaternions
+        squared = np.einsum("i...,i...", quaternions, quaternions)
+        if angle == "pitch":
+            found = np.arcsin(np.clip(2 * (w * y - z * x) / squared, -1, 1))
+        elif angle == "yaw":
+            found = np.arctan2(w * z + x * y, squared / 2 - y * y - z * z)
+        else:
+            found = np.arctan2(w * x + y * z, squared / 2 - x * x - y * y)
+    return np.where((squared > 0) & (squared < np.inf), found, np.nan)
 
 
 def coordinate(path: FieldPath, type_name: str, types: MessageTypes) -> Coordinate | None:
@@ -80,13 +96,10 @@ def rigid_move(pose: Pose, size: int, found: dict[int, Coordinate]) -> tuple[Mat
     matrix, shift = np.eye(size), np.zeros(size)
     for row, to in found.items():
         if to.part == "yaw":
-            shift[row] = euler_angle(_Quaternion(*pose.orientation), "yaw")
-        parts = "xyz" if to.is_point else "wxyz"
-        if to.part not in parts:
+            shift[row] = angles(np.array(pose.orientation), "yaw")
+        if to.part not in (parts := to.parts):
             continue
-        units = np.eye(len(parts))
-        turn = rotate if to.is_point else product
-        shares = turn(pose.orientation, units)[parts.index(to.part)]
+        shares = _linear(pose, to.is_point, np.eye(len(parts)), parts.index(to.part))
         for column, other in found.items():
             if other.owner == to.owner and other.part in parts:
                 matrix[row, column] = shares[parts.index(other.part)]

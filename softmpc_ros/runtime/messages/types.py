@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from softmpc_ros.errors import ProblemError
@@ -20,6 +20,8 @@ class Field:
     type: str
     array: bool = False
     capacity: int | None = None  # of a fixed or bounded array
+    fixed: bool = field(default=False, compare=False)  # it has exactly that many entries
+    wide: bool = field(default=False, compare=False)  # the string is a wstring
 
     @property
     def is_message(self) -> bool:
@@ -62,4 +64,5 @@ def _parse_field(text: str) -> Field:
     array = _SEQUENCE.fullmatch(text) or _ARRAY.fullmatch(text)
     element = (array[1] if array else text).partition("<")[0]
     name = full_type_name(element) if "/" in element else _IDL_NAMES.get(element, element)
-    return Field(name, array is not None, int(array[2]) if array and array[2] else None)
+    capacity = int(array[2]) if array and array[2] else None
+    return Field(name, array is not None, capacity, text.endswith("]"), element == "wstring")

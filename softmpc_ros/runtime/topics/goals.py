@@ -18,7 +18,7 @@ from softmpc_ros.runtime.topics.kind import Kind, Moment, Pins
 
 
 class _Goals(Kind):
-    goal = placed = True
+    goal = supersedes = placed = True
 
     @classmethod
     def pinned(cls, route: Route, pins: Pins) -> bool:
@@ -76,7 +76,7 @@ class _Series(_Goals):
         return SeriesReader(route, types)
 
     def hear(self, reader: SeriesReader, message: Any, moment: Moment) -> None:
-        guidance = self.guidance
+        guidance, message = self.guidance, reader.table(message)
         columns = reader.columns(message, guidance.placing.locate)
         held, target = list(columns), np.asarray(guidance.controller.target)
         rows = np.empty((len(columns[held[0]]), len(target)))
@@ -97,6 +97,10 @@ class _Series(_Goals):
 
 class Paths(_Series):
     key, name, record = "path", "paths", "path"
+
+    @classmethod
+    def reader(cls, route: Route, types: MessageTypes) -> SeriesReader:
+        return SeriesReader(route, types, timed=False)
 
     def put(self, reference: Reference) -> None:
         self.guidance.controller.set_path(reference.values, reference.speed)

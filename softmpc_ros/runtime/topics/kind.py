@@ -63,6 +63,7 @@ class Effect(NamedTuple):
     stamp: int | None = None  # tick now, with this stamp; 0 for the time
     stop: str = ""  # send the safe input now, for this reason
     motion: bool = False  # it shows that a simulator is not paused
+    late: bool = False  # it was dropped, since a later one came before it
 
 
 def state_timeout(problem: Problem) -> float:
@@ -136,7 +137,9 @@ class Kind(Mapped):
     tells_frames: ClassVar[bool] = False
     """After its messages, those that wait for their frame are tried again."""
     goal: ClassVar[bool] = False
-    """One goal is in force, so these kinds are read together, in their order of arrival."""
+    """One goal is in force, so these kinds share a queue, in their order of arrival."""
+    supersedes: ClassVar[bool] = False
+    """Waiting messages go unread if a newer one is accepted that holds all their variables."""
     record: ClassVar[str] = ""
     """The ``kind`` of the References that it records."""
     needs_detail: ClassVar[bool] = False
@@ -151,6 +154,10 @@ class Kind(Mapped):
     @classmethod
     def reader(cls, route: Route, types: MessageTypes) -> Reader:
         return Reader(route, types)
+
+    def burst(self, route: Route) -> int:
+        """How many waiting messages are read together, before the engine answers."""
+        return route.qos.depth
 
     def start(self, time: int) -> None:
         """The node becomes active, at this time of the watchdog."""

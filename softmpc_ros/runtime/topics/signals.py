@@ -17,7 +17,7 @@ from softmpc_ros.runtime.messages.types import MessageTypes
 from softmpc_ros.runtime.poses import Pose
 from softmpc_ros.runtime.sensing.measurements import LATE_MESSAGES_IN_A_RESTART
 from softmpc_ros.runtime.sensing.sensors import Sensors
-from softmpc_ros.runtime.topics.kind import Host, Kind, Moment, Pins
+from softmpc_ros.runtime.topics.kind import Effect, Host, Kind, Moment, Pins
 
 if TYPE_CHECKING:
     from softmpc_ros.runtime.tick import Context
@@ -29,7 +29,7 @@ SIGNAL = "model.signals."
 class Signals(Kind):
     key = name = counted_as = "signals"
     record = "forecast"
-    stream = watched = placed = needs_detail = True
+    stream = watched = supersedes = placed = needs_detail = True
     sensors: Sensors
 
     @classmethod
@@ -52,15 +52,16 @@ class Signals(Kind):
         self.sensors = Sensors(routes, len(self._names))
         self._given = [math.nan] * len(self._names)  # NaN for a forecast, or for nothing yet
 
-    def hear(self, reader: Reader, message: Any, moment: Moment) -> None:
+    def hear(self, reader: Reader, message: Any, moment: Moment) -> Effect:
         stamp, locate = reader.stamp(message), self.guidance.placing.locate
         if 0 < self.sensors.lateness(reader.route.indices, stamp) < LATE_MESSAGES_IN_A_RESTART:
-            return
+            return Effect(late=True)
 
         def follow(move: Pose) -> None:
             self._give(reader.read(message, locate))
 
         if isinstance(reader, SeriesReader):
+            message = reader.table(message)
             columns = reader.columns(message, locate)
             times = reader.checked_times(message, moment.next_tick)
             for index, column in columns.items():
@@ -70,6 +71,7 @@ class Signals(Kind):
             self._give(values)
             self.anchor(reader.route.key, reader, message, values, follow)
         self.sensors.store(values, stamp, moment.arrival(stamp), moment.heard)
+        return Effect()
 
     def tune(self, name: str, value: float | Matrix) -> None:
         """A value, or a forecast as rows of a time and a value."""

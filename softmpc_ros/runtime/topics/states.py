@@ -38,6 +38,10 @@ class States(Kind):
         self._awaited = set(range(size) if problem.estimator is None else first.indices)
         self._awaited -= set(first.indices if first.optional else ())
 
+    def burst(self, route: Route) -> int:
+        """A State is whole, so its queue is only made longer in order that each gets a tick."""
+        return 1 if route.whole and self.trigger == "state" else route.qos.depth
+
     def start(self, time: int) -> None:
         super().start(time)
         self.sensors.clear()
@@ -56,7 +60,7 @@ class States(Kind):
         if self.host.active and (late := sensors.lateness(values, stamp)):
             if late < LATE_MESSAGES_IN_A_RESTART:
                 self.host.counts["out_of_order"] += 1
-                return Effect(motion=True)
+                return Effect(motion=True, late=True)
             self.jump()
         changed = sensors.store(values, stamp, moment.arrival(stamp), moment.heard)
         if reader.coordinates:

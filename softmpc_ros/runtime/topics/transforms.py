@@ -6,8 +6,10 @@ from typing import Any
 
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.ros_spec import IGNORE
+from softmpc_ros.runtime.frames.tree import MAX_FRAMES, Sent
 from softmpc_ros.runtime.messages.readers import Reader
 from softmpc_ros.runtime.messages.route import Qos, Route
+from softmpc_ros.runtime.messages.types import MessageTypes
 from softmpc_ros.runtime.topics.kind import Kind, Moment
 
 TF_MESSAGE = "tf2_msgs/msg/TFMessage"
@@ -17,6 +19,16 @@ _TOPICS = {
 }
 # Without the types, this is how a coordinate of a point or of an orientation can be told.
 _SPATIAL = re.compile(r"(?<!linear)(?<!angular)\s*\.\s*([xyzw]|roll|pitch|yaw)\s*$")
+
+
+class _NamesReader(Reader):
+    most = MAX_FRAMES
+
+    def decode(self, data: Any) -> Sent:
+        return Sent(super().decode(data))
+
+    def held(self, message: Any) -> set[int]:
+        return set()
 
 
 class Transforms(Kind):
@@ -30,6 +42,10 @@ class Transforms(Kind):
             for topic, qos in _TOPICS.items()
         )
 
+    @classmethod
+    def reader(cls, route: Route, types: MessageTypes) -> Reader:
+        return _NamesReader(route, types)
+
     @staticmethod
     def needed(problem: Problem, placed: Iterable[Route], states: Iterable[Route]) -> bool:
         """Whether there are points to place, and a frame of the states to place them in."""
@@ -37,7 +53,8 @@ class Transforms(Kind):
         return _spatial(placed) and frame != IGNORE and bool(frame or _spatial(states))
 
     def hear(self, reader: Reader, message: Any, moment: Moment) -> None:
-        self.guidance.placing.note_transforms(message, static=reader.route.latched)
+        sent = message if isinstance(message, Sent) else Sent(message)
+        self.guidance.placing.note_transforms(sent, static=reader.route.latched)
 
 
 def _spatial(routes: Iterable[Route]) -> bool:

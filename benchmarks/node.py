@@ -1,13 +1,15 @@
-"""The controller node over DDS: latency beside a bare rclpy echo, 500 Hz, and memory."""
+"""The controller node over DDS: latency beside a bare rclpy echo, 500 Hz, memory, and load."""
 
 from __future__ import annotations
 
 import argparse
 import itertools
 import json
+import multiprocessing
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -16,18 +18,29 @@ from typing import Any
 
 import numpy as np
 import rclpy
+from geometry_msgs.msg import Twist
 from rclpy.executors import SingleThreadedExecutor
 
 from softmpc_ros import Controller, load_problem
-from softmpc_ros.msg import Input, Prediction, State, Status
+from softmpc_ros.analysis.bags.definitions import Definition
+from softmpc_ros.msg import Input, Prediction, Reference, State, Status
 from softmpc_ros.nodes.common.domain import private_domain
-from softmpc_ros.nodes.common.messages import SECOND, STATUS_DEPTH, best_effort, fill, stamp_of
+from softmpc_ros.nodes.common.messages import (
+    SECOND,
+    STATUS_DEPTH,
+    best_effort,
+    fill,
+    message_class,
+    stamp_of,
+)
 from softmpc_ros.nodes.common.process import PARENT_VARIABLE
 from softmpc_ros.simulation import closed_loop
 
 PROBLEM = "mass_spring_damper"
 RATE = 500
 _BLOCK = 100
+_LONGEST = 100_000  # poses
+_PATH, _TF = "nav_msgs/msg/Path", "tf2_msgs/msg/TFMessage"
 
 # The least that an rclpy node can do, with the controller's topics and queues.
 _ECHO = """
@@ -190,19 +203,144 @@ def memory(ticks: int) -> None:
     print(f"| {sizes[0]:.1f} | {sizes[4]:.1f} | {sizes[-1]:.1f} | {sizes[-1] / sizes[0]:.3f} |")
 
 
+def _path(count: int) -> bytes:
+    """A gentle wave in the map, with a pose every centimetre."""
+    header = {"frame_id": "map"}
+    points = ({"x": k / 100, "y": 0.3 * np.sin(k / 100)} for k in range(count))
+    poses = [{"header": header, "pose": {"position": p, "orientation": {"w": 1}}} for p in points]
+    return Definition(_PATH).encode({"header": header, "poses": poses})
+
+
+def _crowd() -> bytes:
+    """200 frames, of which a path needs one."""
+    links = [("map", "odom"), *(("base_link", f"link_{k}") for k in range(199))]
+    still = {"rotation": {"w": 1}}
+    transforms = [
+        {"header": {"frame_id": parent}, "child_frame_id": child, "transform": still}
+        for parent, child in links
+    ]
+    return Definition(_TF).encode({"transforms": transforms})
+
+
+def _traffic(namespace: str, seconds: float, loaded: bool, pipe: Any) -> None:
+    """Sends the load, and presses the e-stop every 2 s. Tells when it begins, and each press.
+
+    Half way through comes the longest path, with a press right behind it, and no other for 2 s.
+    """
+    rclpy.init(args=[])
+    node = Client(namespace).node
+    kinds = {"plan": _PATH, "/tf": _TF, "estop": "std_msgs/msg/Bool"}
+    plan, tf, estop = (node.create_publisher(message_class(k), t, 10) for t, k in kinds.items())
+    usual, longest, crowd = _path(5000), _path(_LONGEST if loaded else 1), _crowd()
+    pressed, released = (Definition(kinds["estop"]).encode({"data": on}) for on in (True, False))
+    while min(each.get_subscription_count() for each in (plan, tf, estop)) < 2:
+        time.sleep(0.1)
+    for publisher, data in [(tf, crowd), (estop, released), (plan, usual)] * 10:
+        publisher.publish(data)
+        time.sleep(0.1)
+    pipe.send(began := time.monotonic())
+    presses, chance, middle = [], np.random.default_rng(0), 200 * int(seconds / 4)
+    for k in range(200 * int(seconds / 2)):
+        time.sleep(max(began + k / 100 - time.monotonic(), 0))
+        if loaded:
+            tf.publish(crowd)
+            if k % 10 == 0 and not middle < k < middle + 200:
+                plan.publish(longest if k == middle else usual)
+        if k % 200 == 0:
+            press = k if k == middle else k + chance.integers(50)  # at any phase of a tick
+        if k == press:
+            presses.append(time.monotonic())
+            estop.publish(pressed)
+        elif k == press + 50:
+            estop.publish(released)
+    pipe.send(presses)
+
+
+def _cpu_seconds(pid: int) -> float:
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def _load_row(folder: Path, sample_time: float, seconds: float, loaded: bool) -> str:
+    namespace, spawning = folder.name, multiprocessing.get_context("spawn")
+    keys = {"sample_time": sample_time, "ros.enable": {"topic": "estop", "inverted": True}}
+    keys |= {"tracking.path": None, "simulation.signals": None}
+    folder.mkdir()
+    (folder / "base.yaml").write_text(load_problem("differential_drive", keys).to_yaml())
+    given = {"problem": str(folder / "base.yaml")}
+    client, commands, lengths = Client(namespace), [], [0]
+    pipe, other_end = spawning.Pipe()
+    sender = spawning.Process(target=_traffic, args=(namespace, seconds, loaded, other_end))
+
+    def note(twist: Any) -> None:
+        commands.append((time.monotonic(), twist.linear.x == twist.angular.z == 0))
+
+    def told() -> Any:
+        if not client.wait(pipe.poll, 120 + 2 * seconds):
+            raise RuntimeError("the traffic did not start or end")
+        return pipe.recv()
+
+    client.node.create_subscription(Twist, "cmd_vel", note, 100)
+    client.node.create_subscription(
+        Reference, "controller/reference", lambda data: lengths.append(len(data)), 10, raw=True
+    )
+    with ExitStack() as stack:
+        stack.callback(client.node.destroy_node)
+        stack.enter_context(_process("plant", namespace, **given))
+        stack.enter_context(_process("recorder", namespace, bag=str(folder / "bag"), **given))
+        pid = stack.enter_context(_process("controller", namespace, **given))
+        if not client.wait(lambda: commands, 120):
+            raise RuntimeError("the loop did not start")
+        sender.start()
+        stack.callback(sender.kill)
+        began, used = told(), _cpu_seconds(pid)
+        presses = told()
+        share = (_cpu_seconds(pid) - used) / (time.monotonic() - began)
+        client.wait(lambda: commands[-1][0] > began + seconds, 30)
+    times, stopped = np.array(commands).T
+    gaps = np.diff(times)[times[1:] > began]
+    # A stop is a zero that follows a command to move.
+    stops = np.append(times[1:][np.diff(stopped) > 0], np.inf)
+    delays = stops[stops.searchsorted(presses)] - presses
+    figures = [np.median(gaps), gaps.max(), np.median(delays), delays.max()]
+    taken = ("yes" if max(lengths) > 16 * _LONGEST else "no") if loaded else ""
+    cells = [f"{1e3 * sample_time:g}", "full" if loaded else "none"]
+    cells += [*(f"{1e3 * each:.1f}" for each in figures), taken, f"{100 * share:.0f}"]
+    return f"| {' | '.join(cells)} |"
+
+
+def load(seconds: float) -> None:
+    """The wheeled robot with its plant and a recorder, as shipped and at five times the rate."""
+    sys.path.append(str(Path(__file__).parents[1] / "test"))
+    from support.tf2 import tf2_msgs  # builds the package where ROS lacks it
+
+    os.environ.update(tf2_msgs())
+    print(
+        "\n| Sample (ms) | Load | Median gap (ms) | Max gap (ms) | Median e-stop (ms) "
+        "| Max e-stop (ms) | Longest path taken | Node's CPU (%) |"
+    )
+    print("|---" * 8 + "|")
+    with tempfile.TemporaryDirectory() as folder:
+        for row, (sample_time, loaded) in enumerate(itertools.product((0.1, 0.02), (False, True))):
+            print(_load_row(Path(folder, f"load{row}"), sample_time, seconds, loaded), flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.node", description=__doc__)
     parser.add_argument("--trips", type=int, default=3000, help="round trips a row; 0 skips")
     parser.add_argument("--seconds", type=float, default=60, help="time at 500 Hz; 0 skips")
     parser.add_argument("--ticks", type=int, default=100_000, help="ticks for memory; 0 skips")
+    parser.add_argument("--load", type=float, default=30, help="seconds a row under load; 0 skips")
+    parser.add_argument("--only", choices=["latency", "rate", "memory", "load"], help="one part")
     args = parser.parse_args()
+    sizes = {latency: args.trips, rate: args.seconds, memory: args.ticks, load: args.load}
     with private_domain() as environment:
         os.environ.clear()
         os.environ.update(environment)
         os.environ[PARENT_VARIABLE] = str(os.getpid())
         rclpy.init(args=[])
-        for part, size in ((latency, args.trips), (rate, args.seconds), (memory, args.ticks)):
-            if size:
+        for part, size in sizes.items():
+            if size and args.only in (None, part.__name__):
                 part(size)
         rclpy.shutdown()
 

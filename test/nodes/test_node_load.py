@@ -178,6 +178,7 @@ def test_a_stop_and_a_tick_come_before_long_paths_of_which_the_newest_is_read(ro
     base.check_replay(capsys)
 
 
+@pytest.mark.slow
 def test_ticks_and_stops_go_on_while_a_path_of_100000_poses_is_decoded(ros, capsys):
     base = Base(ros, "timer")
     statuses = base.statuses

@@ -25,6 +25,7 @@ from softmpc_ros.nodes.common.threads import limit_threads
 from softmpc_ros.nodes.control import introduction
 from softmpc_ros.nodes.control.health import ERROR, OK, WARN, Finding
 from softmpc_ros.nodes.control.inbox import Inbox
+from softmpc_ros.nodes.control.progress import Progress
 from softmpc_ros.nodes.control.reports import Reporters
 from softmpc_ros.nodes.control.session import Session
 from softmpc_ros.nodes.control.settings import Settings
@@ -50,6 +51,7 @@ class ControllerNode(LifecycleNode):
         self.inbox: Inbox | None = None  # the session sets it along with its subscriptions
         self._failure = ""
         self._logged: dict[str, float] = {}
+        self._progress = Progress(lambda text: self.get_logger().info(text))
         self._reporters = Reporters(self)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_timer(1.0, self._diagnose, clock=Clock(clock_type=ClockType.STEADY_TIME))
@@ -101,14 +103,17 @@ class ControllerNode(LifecycleNode):
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         try:
             limit_threads()
-            problem = self._settings.problem()
-            self._session = Session(
-                self,
-                problem,
-                self._reporters,
-                deadline=self._settings.deadline(problem),
-                lock_step=self._settings["lock_step"],
-            )
+            self.get_logger().info("Configuring.")
+            with self._progress.of("Configuring") as progress:
+                problem = self._settings.problem()
+                self._session = Session(
+                    self,
+                    problem,
+                    self._reporters,
+                    deadline=self._settings.deadline(problem),
+                    lock_step=self._settings["lock_step"],
+                    progress=progress,
+                )
             self._settings.show(self._session.engine)
             self.get_logger().info(introduction.configured(self._session.engine))
             self._warn_of_design(self._session)
@@ -193,7 +198,9 @@ class ControllerNode(LifecycleNode):
             if session is None:
                 settings.store(values)
             else:
-                if change := settings.prepare(session.engine, values):
+                with self._progress.of(f"Changing {', '.join(values)}") as progress:
+                    change = settings.prepare(session.engine, values, progress)
+                if change:
                     session.apply(change)
                     settings.remember(values, change.problem)
                     self.get_logger().info(f"Changed {', '.join(change.descriptions)}.")
@@ -235,6 +242,9 @@ class ControllerNode(LifecycleNode):
         if self._failure:
             findings["failure"] = Finding(ERROR, self._failure)
             figures["failure"] = self._failure
+        if work := self._progress.report():
+            findings["progress"] = Finding(OK if self._state == "active" else WARN, work)
+            figures["progress"] = work
         if not findings:
             findings["state"] = Finding(OK if self._state == "active" else WARN, self._state)
         name = self.get_fully_qualified_name()

@@ -3,7 +3,6 @@
 import sys
 import time
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 from rclpy.clock import Clock, ClockType
@@ -11,7 +10,7 @@ from rclpy.qos import QoSProfile
 
 from softmpc_ros.analysis.bags import BagWriter
 from softmpc_ros.errors import ProblemError
-from softmpc_ros.nodes.common.loop import drain
+from softmpc_ros.nodes.common.loop import WithInfo, drain
 from softmpc_ros.nodes.common.messages import (
     LATCHED,
     RECORD_DEPTH,
@@ -62,7 +61,7 @@ class Recording:
             if name not in self._subscriptions:
                 self._bag.add_topic(name, type_name, latched=qos.durability == LATCHED.durability)
                 self._subscriptions[name] = node.create_subscription(
-                    message_class(type_name), topic, partial(self._write, name), qos, raw=True
+                    message_class(type_name), topic, WithInfo(self._write, name), qos, raw=True
                 )
         node.create_timer(1.0, self._bag.flush, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
@@ -73,8 +72,9 @@ class Recording:
             for subscription in self._subscriptions.values():
                 drain(subscription)
 
-    def _write(self, topic: str, data: bytes) -> None:
-        self._bag.write_raw(topic, time.time_ns(), data)
+    def _write(self, topic: str, data: bytes, info: dict[str, Any]) -> None:
+        """With the time of arrival, so that a recorder which falls behind moves nothing."""
+        self._bag.write_raw(topic, info["received_timestamp"] or time.time_ns(), data)
 
 
 class RecorderNode(PlainNode):

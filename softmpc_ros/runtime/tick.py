@@ -7,7 +7,7 @@ from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.runtime.sensing.measurements import Measured
 from softmpc_ros.step import Step
 
-STALE, DISABLED, STOPPED = "stale", "disabled", "stopped"
+STALE, DISABLED, STOPPED, REJECTED = SAFE_STATUSES = "stale", "disabled", "stopped", "rejected"
 
 
 class Context(NamedTuple):
@@ -26,7 +26,7 @@ class Tick(NamedTuple):
     u: Vector  # NaN for a safe input that is not to be sent
     stamp: int  # for the messages: the state's own if that triggered the tick, else `now`
     step: Step | None  # None for the safe input
-    status: str  # the step's, or STALE, DISABLED or STOPPED
+    status: str  # the step's, or one of SAFE_STATUSES
     reason: str
     now: int
     measured: Measured

@@ -7,10 +7,10 @@ from typing import cast
 import numpy as np
 
 from softmpc_ros.controller import Controller
-from softmpc_ros.errors import DataError
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.runtime.actuation.actuators import Actuators
+from softmpc_ros.runtime.actuation.last_check import LastCheck
 from softmpc_ros.runtime.actuation.safe_input import SafeInput
 from softmpc_ros.runtime.guidance import Guidance, Reference
 from softmpc_ros.runtime.refusals import Refusals
@@ -18,9 +18,10 @@ from softmpc_ros.runtime.sensing.delay import Predictor
 from softmpc_ros.runtime.sensing.filtering import Filtering
 from softmpc_ros.runtime.sensing.measurements import Measured
 from softmpc_ros.runtime.sensing.observers import Observer
-from softmpc_ros.runtime.tick import DISABLED, STALE, STOPPED, Context, Tick
+from softmpc_ros.runtime.tick import DISABLED, REJECTED, STALE, STOPPED, Context, Tick
 from softmpc_ros.runtime.topics import HEARD, routes
 from softmpc_ros.runtime.topics.goals import Targets
+from softmpc_ros.runtime.topics.kind import Kind
 from softmpc_ros.runtime.topics.signals import Signals
 from softmpc_ros.runtime.topics.states import States
 from softmpc_ros.runtime.tuning import Change
@@ -52,6 +53,7 @@ class Ticker:
         safe = self.safe_input
         held = np.where(np.isnan(safe), controller.safe_input, safe)
         self.observer = _observer(self.problem, held)
+        self._check = LastCheck(self.problem)
         self._sequence = 0
         self._restarted = False
         self._moved = False  # somebody else may have moved the plant, and `hold` must not undo it
@@ -83,9 +85,18 @@ class Ticker:
         self.observer.forget()
 
     def control(
-        self, measured: Measured, context: Context, now: int, stamp: int, solve: bool = True
+        self,
+        measured: Measured,
+        context: Context,
+        now: int,
+        stamp: int,
+        solve: bool = True,
+        rejected: str = "",
     ) -> Tick:
-        """A command from these measurements."""
+        """A command from these measurements, or the safe input if that fails the last check.
+
+        ``rejected`` is the reason for which it failed in a recording.
+        """
         controller, actuators, observer = self.controller, self.actuators, self.observer
         if self.safe_status is not None:
             self.safe_status = None
@@ -97,13 +108,17 @@ class Ticker:
             self._moved = False
             self.guidance.hold_at(x, actuators.holding)
         step = controller.step(x, solve=solve, offset=observer.offset)
+        self.counts["ticks"] += 1
+        if fault := self._check.fault(step.u, actuators.holding):
+            rejected = f"the controller's input was rejected: {fault}"
+        if rejected:
+            return self.protect(measured, context, now, REJECTED, rejected)
         observer.sent(step.u, now, safe=False)
         actuators.note_sent(step.u, safe=False)
         if observer.estimate is not None:
             actuators.note_state(measured.values, observer.estimate)
         self.guidance.step = step
         status = str(step.status)
-        self.counts["ticks"] += 1
         if status in _COUNTED:
             self.counts[_COUNTED[status]] += 1
         if step.backup:
@@ -145,16 +160,14 @@ class Ticker:
         self.guidance.correct(context.correction)
         if safe is None and not np.isfinite(measured.values).all():
             safe = STALE, "the recorded state is not whole"
-        if safe is None:
-            return self.control(measured, context, now, stamp, solve)
+        if safe is None or safe[0] == REJECTED:  # that step ran, and moved the references on
+            return self.control(measured, context, now, stamp, solve, safe[1] if safe else "")
         return self.protect(measured, context, now, *safe)
 
-    def put(self, reference: Reference) -> None:
-        """Hand the controller a recorded reference. Raises a SoftMpcError if it does not fit."""
-        for kind in self.kinds.values():
-            if kind.record == reference.kind:
-                return kind.put(reference)
-        raise DataError("this release knows no reference of that kind")
+    def recorder_of(self, reference: Reference) -> Kind | None:
+        """The kind that records such a reference, and so can replay it."""
+        recorders = {kind.record: kind for kind in self.kinds.values() if kind.record}
+        return recorders.get(reference.kind)
 
     def amend(self, u: Vector) -> None:
         """Go on as if the last tick had sent ``u``, as it did in a recording."""
@@ -181,6 +194,7 @@ class Ticker:
         for name, value in change.signals.items():
             self.signals.tune(name, value)
         self.problem, self.changes = change.problem, change.descriptions
+        self._check = LastCheck(self.problem)
         self.revision += 1
 
     def _heed(self, context: Context, controlling: bool) -> None:

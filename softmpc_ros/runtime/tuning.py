@@ -5,7 +5,7 @@ so that no change can name a model, a file or a back end.
 """
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -98,7 +98,11 @@ class Change:
     """
 
     def __init__(
-        self, problem: Problem, values: Mapping[str, Any], deadline: float | None = None
+        self,
+        problem: Problem,
+        values: Mapping[str, Any],
+        deadline: float | None = None,
+        progress: Callable[[str, float], None] | None = None,
     ) -> None:
         """Give the running controller's ``deadline``: a back end may be slow to take its first."""
         given = {key: value for key, value in values.items() if key.startswith(SIGNAL)}
@@ -115,7 +119,7 @@ class Change:
             self.hold, self.target = tracking.hold, None if tracking.hold else tracking.target
         self.controller: Controller | None = None
         if keys.keys() - {TARGET, SPEED}:
-            self.controller = Controller(self.problem)
+            self.controller = Controller(self.problem, progress=progress)
             try:
                 safe_input(self.controller)
             except ProblemError:  # the new bounds leave it outside

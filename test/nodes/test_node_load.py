@@ -3,13 +3,12 @@
 import json
 import os
 import signal
-import sys
 from functools import cache
 
 import pytest
 
 from support.bench import PATIENT, SAFE, SPRING, Bench, save_problem
-from support.ros import PATIENCE
+from support.ros import HOLD, PATIENCE
 
 # isort: split
 
@@ -25,27 +24,17 @@ from softmpc_ros.nodes.common.messages import LATCHED
 from support.engines import PUCK, encoded, joints, path, pose
 from support.tf2 import tf2_msgs
 
-# SIGUSR1 holds up the thread of the topics while the file `busy` exists, as a long solve would.
 # The decoding of a message on another thread lasts while the file `slow` exists.
-HELD = """
-import os, signal, sys, threading, time
-from softmpc_ros.nodes.controller import main
+SLOW = """
+import threading
 from softmpc_ros.runtime import Reader
 
-def hold(name):
-    if os.path.exists(name):
-        print("held by", name, os.stat(name).st_size, flush=True)
-    while os.path.exists(name):
-        time.sleep(0.01)
-
-def decode(reader, data, usual=getattr(Reader, "decode", None)):
+def decode(reader, data, usual=Reader.decode):
     if threading.current_thread() is not threading.main_thread():
         hold("slow")
     return usual(reader, data)
 
-signal.signal(signal.SIGUSR1, lambda *_: hold("busy"))
 Reader.decode = decode
-sys.exit(main())
 """
 
 
@@ -59,17 +48,15 @@ class Base:
     """The puck's controller at rest, with an e-stop, a recorder, and reliable publishers."""
 
     def __init__(self, ros, trigger):
-        self.ros, self._holds, env = ros, 0, tf2_msgs()
+        self.ros, env = ros, tf2_msgs()
         from tf2_msgs.msg import TFMessage
 
         section = {"ros.enable": {"topic": "estop", "inverted": True}, "ros.trigger": trigger}
         section["ros.state.qos"] = {"reliability": "reliable"}
         problem = save_problem(ros.folder / "p.yaml", PUCK, section)
         self.recorder = ros.start("recorder", {"problem": problem, "bag": "bag"}, env=env)
-        given = PATIENT | {"problem": problem, "autostart": True, "wait_for_subscribers": 1}
-        command = [sys.executable, "-c", HELD, "--ros-args", *ros.arguments(given)]
-        self.node = ros.spawn(command, env=env)
-        self.node.wait_for_log("Active.")
+        given = PATIENT | {"wait_for_subscribers": 1}
+        self.node = ros.controller(problem, given, env=env, prelude=HOLD + SLOW)
         self.statuses = ros.listen(Status, "controller/status")
         self.details = ros.listen(Detail, "controller/detail")
         self.references = ros.listen(Reference, "controller/reference", LATCHED)
@@ -98,19 +85,10 @@ class Base:
         fields = {"header": {"frame_id": "odom"}, "pose": pose(x, 0)}
         self._publishers[topic].publish(encoded("geometry_msgs/msg/PoseStamped", **fields))
 
-    def hold(self, name, cause):
-        self._holds += 1
-        (self.ros.folder / name).write_text("." * self._holds)
-        cause()
-        self.node.wait_for_log(f"held by {name} {self._holds}")
-
     def release(self, name):
         for publisher in self._publishers.values():
             assert publisher.wait_for_all_acked(Duration(seconds=PATIENCE))
         os.remove(self.ros.folder / name)
-
-    def stall(self):
-        self.hold("busy", lambda: self.node.popen.send_signal(signal.SIGUSR1))
 
     def references_before(self, status):
         def found():
@@ -132,7 +110,7 @@ def test_a_stop_and_a_tick_come_before_long_paths_of_which_the_newest_is_read(ro
         {"header": {"frame_id": "base"}, "child_frame_id": f"link_{k}", "transform": {}}
         for k in range(200)
     ]
-    base.stall()
+    base.node.hold("busy")
     for end in (1, 2, 3):
         base.send("plan", line(2000, end))
         base.send("/tf", encoded("tf2_msgs/msg/TFMessage", transforms=crowd))
@@ -143,7 +121,7 @@ def test_a_stop_and_a_tick_come_before_long_paths_of_which_the_newest_is_read(ro
     assert statuses[0].status == "disabled" and base.references_before(statuses[0]) == 0
     assert (references[0].number, references[0].values[-3]) == (1, 3)
 
-    base.stall()
+    base.node.hold("busy")
     base.send("plan", line(2000, 1))
     base.stop(False)
     for x in (0.25, 0.5, 0.75):
@@ -155,7 +133,7 @@ def test_a_stop_and_a_tick_come_before_long_paths_of_which_the_newest_is_read(ro
 
     # What a newer message lacks, or a refused one would have replaced, still counts.
     def after_a_stall(*messages):
-        base.stall()
+        base.node.hold("busy")
         for topic, data in messages:
             base.send(topic, data)
         references.clear()
@@ -182,7 +160,7 @@ def test_a_stop_and_a_tick_come_before_long_paths_of_which_the_newest_is_read(ro
 def test_ticks_and_stops_go_on_while_a_path_of_100000_poses_is_decoded(ros, capsys):
     base = Base(ros, "timer")
     statuses = base.statuses
-    base.hold("slow", lambda: base.send("plan", line(100_000, 50)))
+    base.node.hold("slow", lambda: base.send("plan", line(100_000, 50)))
     statuses.clear()
     ros.wait(lambda: len(statuses) > 3, "ticks")
     base.stop(True)

@@ -2,7 +2,6 @@
 
 import glob
 import signal
-import sys
 import time
 from itertools import pairwise
 
@@ -171,19 +170,15 @@ def test_commands_that_nobody_can_take_are_named_and_none_sends_nothing(ros, tmp
 
 
 THREADS = """
-import signal, sys, threadpoolctl
-from softmpc_ros.nodes.controller import main
+import signal, threadpoolctl
 counts = lambda: {pool["num_threads"] for pool in threadpoolctl.threadpool_info()}
 signal.signal(signal.SIGUSR1, lambda *_: print("threads", counts(), flush=True))
 threadpoolctl.threadpool_limits(2)
-sys.exit(main())
 """
 
 
 def test_the_node_limits_its_own_threads(ros):
-    parameters = ros.arguments({"problem": SPRING, "autostart": True})
-    node = ros.spawn([sys.executable, "-c", THREADS, "--ros-args", *parameters])
-    node.wait_for_log("Active.")
+    node = ros.controller(SPRING, prelude=THREADS)
     node.popen.send_signal(signal.SIGUSR1)
     node.wait_for_log("threads {1}")
 

@@ -1,16 +1,20 @@
 """What the recorder puts into a bag."""
 
+import time
+
 import pytest
 import yaml
 
 from support.bench import SPRING
+from support.ros import HOLD, PATIENCE
 
 # isort: split
 
+from rclpy.duration import Duration
 from rosgraph_msgs.msg import Clock
 
 from softmpc_ros.analysis.bags import BagReader
-from softmpc_ros.msg import State, Target
+from softmpc_ros.msg import Input, State, Target
 from softmpc_ros.nodes.common.messages import LATCHED, best_effort
 
 
@@ -40,3 +44,21 @@ def test_a_bag_keeps_the_clock_and_what_was_latched(ros, clock_qos):
     transient_local, volatile = 1, 2
     assert kept["/target"] == kept["/controller/problem"] == transient_local
     assert kept["/state"] == kept["/clock"] == volatile
+
+
+def test_a_recorder_that_falls_behind_keeps_the_times_of_arrival(ros):
+    recorder = ros.start("recorder", {"problem": SPRING, "bag": "bag"}, prelude=HOLD)
+    recorder.wait_for_log("Recording to")
+    inputs = ros.publisher(Input, "input")
+    timer = ros.repeat(0.02, lambda: inputs.publish(Input(u=[0.0])))
+    ros.wait(lambda: b"/input" in (ros.folder / "bag" / "bag_0.mcap").read_bytes())
+    timer.cancel()
+    recorder.hold("busy")
+    inputs.publish(Input(u=[1.0]))
+    assert inputs.wait_for_all_acked(Duration(seconds=PATIENCE))
+    released = time.time_ns()
+    (ros.folder / "busy").unlink()
+    assert recorder.stop() == 0
+    with BagReader(ros.folder / "bag") as bag:
+        *_, (_, recorded, message) = bag.messages(["/input"])
+    assert message.u[0] == 1 and recorded < released

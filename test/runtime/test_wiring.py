@@ -3,6 +3,7 @@
 import importlib
 import math
 
+import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
@@ -192,6 +193,17 @@ def test_angles_are_written_to_one_quaternion(serialization):
     pose = command("geometry_msgs/Pose", "orientation.pitch", "orientation.yaw")
     q = sent(serialization, pose, [0.3, -2.0]).orientation
     assert Rotation.from_quat([q.x, q.y, q.z, q.w]).as_euler("xyz") == pytest.approx([0, 0.3, -2])
+
+
+def test_a_float32_keeps_nan_and_infinity_and_a_finite_number_stays_finite(serialization):
+    constants = {"data[2]": math.nan, "data[3]": -math.inf}
+    array = command("std_msgs/Float32MultiArray", "data[0]", "data[1]", **constants)
+    largest = np.finfo(np.float32).max
+    expected = [largest, -largest, math.nan, -math.inf]
+    np.testing.assert_equal(sent(serialization, array, [1e300, -1e39]).data, expected)
+    point = command("geometry_msgs/Point32", "x", "y", z=math.nan)
+    out = sent(serialization, point, [1e300, 2])
+    assert (out.x, out.y) == (largest, 2) and math.isnan(out.z)
 
 
 def test_a_topic_of_constants_goes_out_with_any_input(serialization):

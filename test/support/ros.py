@@ -36,6 +36,18 @@ from softmpc_ros.nodes.common.domain import private_domain
 from softmpc_ros.nodes.common.process import PARENT_VARIABLE
 
 PATIENCE = 90.0  # seconds; only a failing test waits this long
+# A prelude. SIGUSR1 holds up the thread of the topics while the file `busy` exists.
+HOLD = """
+import os, signal, time
+
+def hold(name):
+    if os.path.exists(name):
+        print("held by", name, os.stat(name).st_size, flush=True)
+    while os.path.exists(name):
+        time.sleep(0.01)
+
+signal.signal(signal.SIGUSR1, lambda *_: hold("busy"))
+"""
 
 
 @contextmanager
@@ -75,9 +87,15 @@ class Ros:
         self.processes.append(Process(self, command, name, env or {}, cwd or self.folder))
         return self.processes[-1]
 
-    def start(self, executable, parameters=None, *, namespace="", args=(), **options):
-        """Start ``softmpc_ros.nodes.<executable>``; ``args`` follow ``--ros-args``."""
-        command = [sys.executable, "-m", f"softmpc_ros.nodes.{executable}", "--ros-args", *args]
+    def start(self, executable, parameters=None, *, namespace="", args=(), prelude="", **options):
+        """Start ``softmpc_ros.nodes.<executable>``; ``args`` follow ``--ros-args``.
+
+        ``prelude`` is code that runs first in its process.
+        """
+        module = f"softmpc_ros.nodes.{executable}"
+        program = f"from {module} import main\n{prelude}\nraise SystemExit(main())"
+        command = [sys.executable, *(["-c", program] if prelude else ["-m", module])]
+        command += ["--ros-args", *args]
         if namespace:
             command += ["-r", f"__ns:={namespace}"]
         command += self.arguments(parameters or {})
@@ -204,6 +222,7 @@ class Process(Remote):
     def __init__(self, ros, command, name, env, cwd):
         super().__init__(ros, name)
         self.command = [str(word) for word in command]
+        self._holds = 0
         self._log = ros.folder / f"process{len(ros.processes)}.txt"
         with self._log.open("wb") as log:
             self.popen = subprocess.Popen(
@@ -226,6 +245,13 @@ class Process(Remote):
 
     def wait_for_log(self, text):
         self._ros.wait(lambda: text in self.log, f"{text!r} in the log")
+
+    def hold(self, name, cause=None):
+        """Return once the prelude ``HOLD`` waits for this file to go."""
+        self._holds += 1
+        (self._ros.folder / name).write_text("." * self._holds)
+        cause() if cause else self.popen.send_signal(signal.SIGUSR1)
+        self.wait_for_log(f"held by {name} {self._holds}")
 
     def wait(self):
         """The exit status."""

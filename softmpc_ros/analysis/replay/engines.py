@@ -13,10 +13,11 @@ from softmpc_ros.problem.ros_spec import HOLD
 from softmpc_ros.problem.spec import ProblemSpec
 from softmpc_ros.runtime import Change, Engine
 from softmpc_ros.runtime.records import FORMAT
+from softmpc_ros.runtime.topics import KINDS
 from softmpc_ros.runtime.tuning import LAMBDA, TARGET, described_values, keeping_the_end
 from softmpc_ros.solvers import BUILT_IN
 
-GOALS = ("target", "trajectory", "path")  # keys of both `tracking` and `ros`
+GOALS = tuple(key for key, kind in KINDS.items() if kind.goal)  # keys of both `tracking` and `ros`
 REPLACED = "The recorded goals were left out, since --set gives one for the whole replay."
 
 

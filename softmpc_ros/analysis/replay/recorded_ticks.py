@@ -16,7 +16,7 @@ from softmpc_ros.problem.ros_fields import variables
 from softmpc_ros.problem.spec import ProblemSpec
 from softmpc_ros.runtime import Engine
 from softmpc_ros.runtime.sensing.measurements import Measured
-from softmpc_ros.runtime.tick import DISABLED, STALE, STOPPED, Context
+from softmpc_ros.runtime.tick import SAFE_STATUSES, STOPPED, Context
 from softmpc_ros.runtime.times import nanoseconds
 from softmpc_ros.runtime.tuning import SIGNAL, TARGET, described_values
 
@@ -78,10 +78,10 @@ class RecordedTicks:
 
     def _context(self, engine: Engine, status: Any) -> Context:
         """The recorded one, less all that the user has set or that does not fit the problem."""
-        model, pins, found = engine.problem.model, self._engines.pins, engine.routes
+        model, pins = engine.problem.model, self._engines.pins
         context, all_new = self.companions.context(status), [True] * len(status.measured)
         if context is None:
-            if found.signals or found.applied or found.paths or found.trajectories:
+            if any(kind.needs_detail and kind.routes for kind in engine.kinds.values()):
                 self._warn(_NO_DETAIL)
             # In format 1, the controller began its rate limits at the operating point's input.
             first = status.sequence == 0 and self._engines.first_format
@@ -98,28 +98,22 @@ class RecordedTicks:
         )
 
     def _follow_references(self, engine: Engine, session: int, count: int) -> None:
-        tracking = engine.problem.tracking
         for reference in self.companions.references(session, count) if count else ():
             if reference is None:
                 self._warn("The bag lacks a path, trajectory or forecast; the inputs may differ.")
-                continue
-            if reference.kind != "forecast":
-                self._following = reference.kind != "target"
-            if reference.kind == "forecast":
-                if self._engines.pins(SIGNAL + reference.names[0]):
-                    continue
-            elif self._engines.pins_reference:
-                self._warn(REPLACED)
-                continue
-            elif tracking is None or tuple(reference.names) != tracking.outputs:
-                self._warn(f"A recorded {reference.kind} of other outputs was left out.")
-                continue
-            elif tracking.speed and self._engines.pins("tracking.speed"):
-                reference = reference._replace(speed=tracking.speed)
-            try:
-                engine.put(reference)
-            except SoftMpcError as error:
-                self._warn(f"A recorded {reference.kind} does not fit and was left out: {error}")
+            elif (kind := engine.recorder_of(reference)) is None:
+                self._warn(f"A recorded {reference.kind} is unknown to this release.")
+            else:
+                if kind.goal:
+                    self._following = kind is not engine.targets
+                    if self._engines.pins_reference:
+                        self._warn(REPLACED)
+                        continue
+                try:
+                    kind.replay(reference, self._engines)
+                except SoftMpcError as error:
+                    what = f"A recorded {reference.kind}"
+                    self._warn(f"{what} does not fit and was left out: {error}")
         engine.guidance.unsent.clear()
 
     def _follow_revisions(self, status: Any) -> bool:
@@ -152,7 +146,7 @@ class RecordedTicks:
         measured = Measured(values, stamps, status.measured_arrivals.tolist())
         imitate = status.deadline_missed and not self._engines.what_if
         solve = not (imitate and status.status == "fallback")
-        protected = status.status in (STALE, DISABLED, STOPPED)
+        protected = status.status in SAFE_STATUSES
         safe = (status.status, status.reason) if protected else None
         tick = engine.repeat(measured, status.clock, stamp, solve=solve, context=context, safe=safe)
         # The recorded states answer to the recorded inputs, not to those of the replay.

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from softmpc_ros.analysis.bags import BagReader
 from softmpc_ros.analysis.bags.recording import Recording
-from softmpc_ros.analysis.replay.engines import GOALS, Engines
+from softmpc_ros.analysis.replay.engines import Engines
 from softmpc_ros.analysis.replay.nearby import Message, Readers
 from softmpc_ros.analysis.replay.outcome import Replayed
 from softmpc_ros.analysis.replay.own_ticks import OwnTicks
@@ -14,13 +14,14 @@ from softmpc_ros.analysis.replay.recorded_ticks import RecordedTicks
 from softmpc_ros.analysis.replay.status_clock import StatusClock
 from softmpc_ros.analysis.replay.unused_goals import UnusedGoals
 from softmpc_ros.errors import DataError
+from softmpc_ros.problem.ros_spec import TOPIC_KEYS
 from softmpc_ros.runtime import Reader, Route, reader_for, routes
 from softmpc_ros.runtime.times import SECOND
-from softmpc_ros.runtime.tuning import SIGNAL
+from softmpc_ros.runtime.topics import KINDS
 
 CLOCK = "/clock"
 _DAY = 86_400 * SECOND  # a node that is further from the time of recording runs on /clock
-_HEARD = ("state", "target", "trajectory", "path", "signals", "applied", "enable", "frame")
+_HEARD = (*(key for key in KINDS if key in TOPIC_KEYS), "frame")
 _TIMING_KEYS = ("sample_time", *(f"ros.{key}" for key in ("trigger", "state_timeout", *_HEARD)))
 
 
@@ -65,7 +66,8 @@ class Replay:
             own = (str(recording.status_topic), *self._schedule.companions.topics)
             self._topics = {*states, *commands, *own}
         else:
-            others = [r for r in found.heard if r.role != "state" and not self._pinned(r)]
+            free = (r for r in found.heard if not KINDS[r.role].pinned(r, self._engines))
+            others = [route for route in free if route not in found.states]
             heard = self._readers([*filter(recording.find, others), *wanted])
             source: str | StatusClock | None
             source = topic = self._clock_topic(clock)
@@ -124,12 +126,6 @@ class Replay:
             reader = reader_for(route, self._bag.definition(topic))
             readers.setdefault(topic, []).append(reader)
         return readers
-
-    def _pinned(self, route: Route) -> bool:
-        """Whether the user has set what this topic would."""
-        if route.role == "signals":
-            return all(self._engines.pins(SIGNAL + name) for name in route.fields)
-        return route.role in GOALS and self._engines.pins_reference
 
     def _retimed(self) -> bool:
         """Whether the problem asks for other ticks, or other states in them, than were recorded."""

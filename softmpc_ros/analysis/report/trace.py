@@ -24,6 +24,7 @@ FLAGS = {
     "stalled": "Stalled",
     "stale": "Stale",
     "disabled": "Disabled",
+    "rejected": "Input rejected",
     "deadline": "Deadline missed",
     "guarantee": "Without guarantee",
 }

@@ -167,6 +167,10 @@ class Loop:
                     node.fail(error)
 
 
+class WithInfo(partial[None]):
+    """A callback that also gets what the middleware knows of a message. Humble has no such kind."""
+
+
 def _fire(timers: list[Any]) -> None:
     for timer in timers:
         if timer.handle.is_timer_ready():
@@ -190,4 +194,5 @@ def drain(subscription: Any) -> None:
     for _ in range(subscription.qos_profile.depth):
         if (taken := take(subscription)) is None:
             return
-        subscription.callback(taken[0])
+        callback = subscription.callback
+        callback(*taken[: 2 if isinstance(callback, WithInfo) else 1])

@@ -8,7 +8,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 
 from softmpc_ros.runtime import Engine, Tick
 from softmpc_ros.runtime.actuation.cut_off import CutOff
-from softmpc_ros.runtime.tick import DISABLED, STALE
+from softmpc_ros.runtime.tick import DISABLED, REJECTED, STALE
 from softmpc_ros.runtime.topics import HEARD
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
@@ -19,6 +19,7 @@ _COUNTS = (
     "time_jumps",
     "stale",
     "disabled",
+    "rejected",
     "fallbacks",
     "backups",
     "infeasible",
@@ -57,6 +58,9 @@ class Health:
                 found[STALE] = Finding(ERROR, f"{what}, so the safe input was sent")
             elif tick.status == DISABLED:
                 found[DISABLED] = Finding(WARN, f"disabled: {tick.reason}")
+            elif tick.status == REJECTED:
+                found[REJECTED] = Finding(ERROR, f"{tick.reason}, so the safe input was sent")
+                self._latest["last_rejected"] = tick.reason
             return
         self._tick = tick
         self._slowest = max(self._slowest, step.solve_time)

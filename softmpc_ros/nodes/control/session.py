@@ -37,6 +37,7 @@ class Session:
         *,
         deadline: float | None,
         lock_step: bool,
+        progress: Callable[[str, float], None],
     ) -> None:
         self._node, self._reporters, self._lock_step = node, reporters, lock_step
         self._clock = node.get_clock()
@@ -45,7 +46,7 @@ class Session:
         self._stopped_at = 0.0
         wiring = Wiring(problem, MessageClasses(message_class))  # quick, so it fails first
         self._transforms_lack = wiring.transforms_lack
-        controller, self._entities = Controller(problem), ExitStack()
+        controller, self._entities = Controller(problem, progress=progress), ExitStack()
         with ExitStack() as on_failure:
             on_failure.callback(controller.close)
             on_failure.enter_context(self._entities)

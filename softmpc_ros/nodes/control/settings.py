@@ -1,7 +1,7 @@
 """The controller's problem as parameters: what it was given, what was tuned, what it shows."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from softmpc_ros.errors import ProblemError
@@ -56,7 +56,9 @@ class Settings(Parameters):
             if value is not None:
                 self.given[name] = value
 
-    def prepare(self, engine: Engine, values: Mapping[str, Any]) -> Change | None:
+    def prepare(
+        self, engine: Engine, values: Mapping[str, Any], progress: Callable[[str, float], None]
+    ) -> Change | None:
         """Check changes to a configured controller and design for them. None if they are none."""
         new = {}
         for name, value in values.items():
@@ -71,7 +73,7 @@ class Settings(Parameters):
                 new[name] = problem_value(value)
         if "problem" in new:
             raise ProblemError("problem can only change while unconfigured; clean up first")
-        return Change(engine.problem, new, engine.controller.deadline) if new else None
+        return Change(engine.problem, new, engine.controller.deadline, progress) if new else None
 
     def remember(self, values: Mapping[str, Any], problem: Problem) -> None:
         """Keep accepted live changes for the next configure."""

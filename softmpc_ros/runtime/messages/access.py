@@ -18,6 +18,7 @@ Getter = Callable[[Any], Any]
 Setter = Callable[[Any], None]
 
 _INTEGERS = {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
+_FLOAT32_MAX = 3.402823466e38  # as rosidl checks it, which is a hair below the true value
 NUMBERS = _INTEGERS | {"float32", "float64"}
 
 
@@ -113,12 +114,16 @@ def setter(
     if path.type == "bool":
         return lambda number: store(bool(number))
     if path.type == "float32":
-        largest = float(np.finfo(np.float32).max)
-        return lambda number: store(max(-largest, min(largest, float(number))))
+        return lambda number: store(_as_float32(float(number)))
     if path.type in _INTEGERS:
         limits = np.iinfo(path.type)
         return lambda number: store(max(limits.min, min(limits.max, round(number))))
     return store
+
+
+def _as_float32(number: float) -> float:
+    """A finite number stays finite. NaN and the infinities have a meaning, and pass."""
+    return max(-_FLOAT32_MAX, min(_FLOAT32_MAX, number)) if math.isfinite(number) else number
 
 
 def _turn(quaternion: Any, angles: list[float], angle: str, value: float) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from softmpc_ros.errors import DataError
 from softmpc_ros.problem.arrays import Matrix, Vector
 from softmpc_ros.runtime.guidance import GOAL, Reference
 from softmpc_ros.runtime.messages.readers import Reader
@@ -21,8 +22,16 @@ class _Goals(Kind):
     goal = supersedes = placed = True
 
     @classmethod
-    def pinned(cls, route: Route, pins: Pins) -> bool:
-        return any(pins(f"tracking.{key}") for key in ("target", "trajectory", "path"))
+    def pinned(cls, route: Route, user: Pins) -> bool:
+        return user.pins_reference
+
+    def replay(self, reference: Reference, user: Pins) -> None:
+        tracking = self._tracking
+        if tracking is None or tuple(reference.names) != tracking.outputs:
+            raise DataError(f"it is of other outputs, {', '.join(reference.names)}")
+        if tracking.speed and user.pins("tracking.speed"):
+            reference = reference._replace(speed=tracking.speed)
+        self.put(reference)
 
     @property
     def _tracking(self) -> Any:

@@ -27,8 +27,13 @@ if TYPE_CHECKING:
 # Values may be split over several messages on one topic, and a depth of 1 would lose some.
 _DEPTH = 10
 
-Pins = Callable[[str], bool]
-"""Whether the user of a replay has set a key of the problem."""
+
+class Pins(Protocol):
+    """What the user of a replay has set, in place of what was recorded."""
+
+    pins_reference: bool  # a goal
+
+    def pins(self, key: str) -> bool: ...
 
 
 class Host(Protocol):
@@ -209,7 +214,11 @@ class Kind(Mapped):
         """Hand a Reference of its own to the controller, which raises if it is not valid."""
         raise NotImplementedError
 
+    def replay(self, reference: Reference, user: Pins) -> None:
+        """The same for a recorded one."""
+        self.put(reference)
+
     @classmethod
-    def pinned(cls, route: Route, pins: Pins) -> bool:
+    def pinned(cls, route: Route, user: Pins) -> bool:
         """Whether the user of a replay has set what this topic would."""
         return False

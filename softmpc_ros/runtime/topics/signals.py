@@ -43,8 +43,8 @@ class Signals(Kind):
         return SeriesReader(route, types) if forecast else Reader(route, types)
 
     @classmethod
-    def pinned(cls, route: Route, pins: Pins) -> bool:
-        return all(pins(SIGNAL + name) for name in route.fields)
+    def pinned(cls, route: Route, user: Pins) -> bool:
+        return all(user.pins(SIGNAL + name) for name in route.fields)
 
     def __init__(self, routes: tuple[Route, ...], host: Host) -> None:
         super().__init__(routes, host)
@@ -85,6 +85,10 @@ class Signals(Kind):
         self.guidance.controller.set_signal(name, reference.values[:, 0], reference.times)
         self._given[self._names.index(name)] = math.nan
         self.guidance.record(reference)
+
+    def replay(self, reference: Reference, user: Pins) -> None:
+        if not user.pins(SIGNAL + reference.names[0]):
+            self.put(reference)
 
     def context(self, time: int) -> dict[str, Any]:
         return {"given_signals": self._given[:]}

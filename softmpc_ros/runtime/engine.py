@@ -160,6 +160,7 @@ class Engine(Ticker):
         route, guidance = reader.route, self.guidance
         kind = self.kinds[route.role]
         try:
+            message = reader.prepare(message)
             effect = kind.hear(reader, message, moment)
         except SoftMpcError as error:
             # Nobody sends a latched message again, and it may well overtake its transform.

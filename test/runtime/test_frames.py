@@ -26,13 +26,14 @@ CROWD = [link("base", f"link_{7 * k}", k) for k in range(200)]
 def test_only_needed_frames_are_read_and_a_first_lookup_sees_the_past(monkeypatch):
     frames, rows, read = Frames(), [], Entries.__getitem__
     monkeypatch.setattr(Entries, "__getitem__", lambda *both: rows.append(both[1]) or read(*both))
-    for k in range(1, 11):
+    for k in range(1, 31):
         frames.add(sent(*CROWD, link("odom", "base", k, k * SECOND)), static=False)
     assert not rows
+    assert frames.lookup("base", "odom").position[0] == 30 and len(rows) < 10
+    frames.add(sent(*CROWD, link("odom", "base", 31, 31 * SECOND)), static=False)
     assert frames.lookup("base", "odom", 5 * SECOND // 2).position[0] == 2.5
-    frames.add(sent(*CROWD, link("odom", "base", 11, 11 * SECOND)), static=False)
-    assert frames.lookup("base", "odom").position[0] == 11 and rows == [200] * 11
-    assert frames.lookup("link_21", "odom").position[0] == 14
+    assert frames.lookup("base", "odom").position[0] == 31 and set(rows) == {200}
+    assert frames.lookup("link_21", "odom").position[0] == 34
 
 
 def test_a_frame_that_was_sent_once_outlasts_any_traffic_and_that_is_not_kept():

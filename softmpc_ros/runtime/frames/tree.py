@@ -7,7 +7,6 @@ the recent messages wait unread, for the first lookup that names one.
 
 import math
 from collections import deque
-from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
@@ -17,6 +16,7 @@ from softmpc_ros.runtime.times import SECOND, nanoseconds
 
 MAX_FRAMES = 10_000
 _HISTORY = 500  # transforms of one frame
+_FIRST_READ = 8  # of those, so that a late one among them is seen to be late
 _RESTART = SECOND  # a transform that is this much older than the newest begins a new history
 _UNREAD_MESSAGES, _UNREAD_TRANSFORMS = 10 * _HISTORY, 200 * _HISTORY  # about 20 MB at most
 
@@ -36,16 +36,34 @@ class Sent:
         return [self.transforms[row] for row, name in enumerate(self._children) if name == frame]
 
 
-@dataclass
 class _Link:
-    """A frame's parent, and its recent poses there."""
+    """A frame's parent, and its recent poses there. ``past`` are the messages that named it."""
 
-    parent: str = ""
-    history: deque[tuple[int, Pose]] = field(default_factory=lambda: deque(maxlen=_HISTORY))
+    def __init__(self, frame: str, past: list[Sent]) -> None:
+        self.parent = ""
+        self._frame, self._past = frame, past
+        self._history: deque[tuple[int, Pose]] = deque(maxlen=_HISTORY)
+        self._unread = len(past)  # the oldest so many, until a lookup reaches back to them
+        self._read_back(0)
 
-    def read(self, sent: Sent, frame: str) -> None:
+    def add(self, sent: Sent) -> None:
+        if self._unread and len(self._past) < self._unread + _HISTORY:
+            self._past.append(sent)
+        else:
+            self._past, self._unread = [], 0
+        self._read(sent)
+
+    def _read_back(self, stamp: int) -> None:
+        """Read the past anew from twice as far back, until the history covers the stamp."""
+        while self._unread and (not self._history or 0 != stamp < self._history[0][0]):
+            self._unread = max(2 * self._unread - len(self._past) - _FIRST_READ, 0)
+            self.parent = ""
+            for sent in self._past[self._unread :]:
+                self._read(sent)
+
+    def _read(self, sent: Sent) -> None:
         """Like tf2, ignore a transform that is not finite or not a rotation."""
-        history = self.history
+        frame, history = self._frame, self._history
         for each in sent.of(frame):
             parent, stamp = each.header.frame_id.lstrip("/"), nanoseconds(each.header.stamp)
             p, q = each.transform.translation, each.transform.rotation
@@ -61,15 +79,16 @@ class _Link:
                 history.append((stamp, Pose((p.x, p.y, p.z), turn)))
 
     def at(self, stamp: int) -> Pose:
+        self._read_back(stamp)
         later: tuple[int, Pose] | None = None
-        for time, pose in reversed(self.history):
+        for time, pose in reversed(self._history):
             if not stamp or time <= stamp:
                 if later is None:
                     return pose
                 return pose.towards(later[1], (stamp - time) / (later[0] - time))
             later = time, pose
         # Older than all that is known, the stamp is most likely on another clock.
-        return self.history[-1][1]
+        return self._history[-1][1]
 
 
 class Frames:
@@ -82,7 +101,7 @@ class Frames:
     def add(self, sent: Sent, static: bool) -> None:
         sent.static = static
         for frame in self._links.keys() & sent.rows.keys():
-            self._links[frame].read(sent, frame)
+            self._links[frame].add(sent)
         self._newest.update(dict.fromkeys(sent.rows, sent))
         while len(self._newest) > MAX_FRAMES:
             self._newest.popitem()
@@ -110,13 +129,11 @@ class Frames:
         return found
 
     def _first_link(self, frame: str) -> _Link:
-        link = _Link()
-        if frame in self._newest:
-            naming = (sent for sent in reversed(self._recent) if frame in sent.rows)
-            for sent in reversed(list(islice(naming, _HISTORY)) or [self._newest[frame]]):
-                link.read(sent, frame)
-            self._links[frame] = link
-        return link
+        if frame not in self._newest:
+            return _Link(frame, [])
+        naming = (sent for sent in reversed(self._recent) if frame in sent.rows)
+        past = list(islice(naming, _HISTORY))[::-1] or [self._newest[frame]]
+        return self._links.setdefault(frame, _Link(frame, past))
 
     @staticmethod
     def _chain(lineage: dict[str, _Link], top: str, stamp: int) -> Pose:

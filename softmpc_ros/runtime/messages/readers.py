@@ -104,9 +104,13 @@ class Reader(Endpoint):
     def decode(self, data: Any) -> Any:
         """The message in these bytes. Any thread may call it. StateError refuses it whole."""
         if self._decoder is None:
-            return data
+            return self.prepare(data)
         self.check_size(len(data))
-        return self._decoder(data)
+        return self.prepare(self._decoder(data))
+
+    def prepare(self, message: Any) -> Any:
+        """The message in the form that is quickest to use. Done twice, it changes nothing."""
+        return message
 
     def held(self, message: Any) -> set[int]:
         """The variables that the message holds. StateError refuses it whole."""

@@ -38,7 +38,7 @@ class Table:
 class SeriesReader(Reader):
     """Paths mark the array with ``[]``. Without it, they start at an entry of the only array.
 
-    Wherever it takes a message, that message's ``table`` will do as well.
+    Wherever it takes a message, the ``Table`` from ``prepare`` will do as well.
     """
 
     most = MAX_ROWS
@@ -65,10 +65,7 @@ class SeriesReader(Reader):
             if hop.names is not None and hop.names[0] == 0 and route.role != "signals":
                 self._joints.setdefault(hop.names[1], []).append(str(hop.key))
 
-    def decode(self, data: Any) -> Table:
-        return self.table(super().decode(data))
-
-    def table(self, message: Any) -> Table:
+    def prepare(self, message: Any) -> Table:
         """StateError refuses the message whole."""
         if isinstance(message, Table):
             return message
@@ -111,14 +108,14 @@ class SeriesReader(Reader):
         return message.stamp if isinstance(message, Table) else super().stamp(message)
 
     def frame(self, message: Any, index: int) -> tuple[str, int]:
-        return self.table(message).frames[index]
+        return self.prepare(message).frames[index]
 
     def held(self, message: Any) -> set[int]:
-        return set(self.table(message).columns)
+        return set(self.prepare(message).columns)
 
     def columns(self, message: Any, locate: Locate | None = None) -> dict[int, Vector]:
         """The variables that the message holds, by their index. StateError refuses it whole."""
-        table, found = self.table(message), {}
+        table, found = self.prepare(message), {}
         poses = {index: locate(*frame) for index, frame in table.frames.items()} if locate else {}
         for index, _, text, scaling in self._entries:
             if (column := table.columns.get(index)) is None:
@@ -137,7 +134,7 @@ class SeriesReader(Reader):
 
     def times(self, message: Any, now: int) -> Vector:
         """Each entry's time in seconds after ``now``. Stamps that begin at zero are relative."""
-        table, begin = self.table(message), self.begin(message, now)
+        table, begin = self.prepare(message), self.begin(message, now)
         if (times := table.times) is None:
             return begin + np.arange(table.count) * (self.route.interval or 0.0)
         relative = self._from_start or not times[0]

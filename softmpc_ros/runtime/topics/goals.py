@@ -85,7 +85,7 @@ class _Series(_Goals):
         return SeriesReader(route, types)
 
     def hear(self, reader: SeriesReader, message: Any, moment: Moment) -> None:
-        guidance, message = self.guidance, reader.table(message)
+        guidance = self.guidance
         columns = reader.columns(message, guidance.placing.locate)
         held, target = list(columns), np.asarray(guidance.controller.target)
         rows = np.empty((len(columns[held[0]]), len(target)))

@@ -61,7 +61,6 @@ class Signals(Kind):
             self._give(reader.read(message, locate))
 
         if isinstance(reader, SeriesReader):
-            message = reader.table(message)
             columns = reader.columns(message, locate)
             times = reader.checked_times(message, moment.next_tick)
             for index, column in columns.items():

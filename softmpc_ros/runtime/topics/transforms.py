@@ -24,8 +24,8 @@ _SPATIAL = re.compile(r"(?<!linear)(?<!angular)\s*\.\s*([xyzw]|roll|pitch|yaw)\s
 class _NamesReader(Reader):
     most = MAX_FRAMES
 
-    def decode(self, data: Any) -> Sent:
-        return Sent(super().decode(data))
+    def prepare(self, message: Any) -> Sent:
+        return message if isinstance(message, Sent) else Sent(message)
 
     def held(self, message: Any) -> set[int]:
         return set()
@@ -52,9 +52,8 @@ class Transforms(Kind):
         frame = problem.ros.frame
         return _spatial(placed) and frame != IGNORE and bool(frame or _spatial(states))
 
-    def hear(self, reader: Reader, message: Any, moment: Moment) -> None:
-        sent = message if isinstance(message, Sent) else Sent(message)
-        self.guidance.placing.note_transforms(sent, static=reader.route.latched)
+    def hear(self, reader: Reader, message: Sent, moment: Moment) -> None:
+        self.guidance.placing.note_transforms(message, static=reader.route.latched)
 
 
 def _spatial(routes: Iterable[Route]) -> bool:

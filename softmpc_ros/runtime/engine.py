@@ -41,6 +41,7 @@ class Engine(Ticker):
         else:
             self.period = self.timeout / 4 if math.isfinite(self.timeout) else 1.0
         self._mapped = [kind for kind in self.kinds.values() if kind.routes]
+        self._told = dict.fromkeys((*self._mapped, self.signals))  # parameters give signals too
         self._sensors = [kind.sensors for kind in reversed(self._mapped) if kind.sensors]
         watched = (kind for kind in self._mapped if kind.watched)
         self._shortest_timeout = min(route.timeout for kind in watched for route in kind.routes)
@@ -204,9 +205,9 @@ class Engine(Ticker):
         time = self._watchdog.time
         if self.clock_is_dead:
             return STALE, "/clock stands still while the states go on"
-        overdue = any(group.overdue(now, time) for group in self._sensors)
-        if overdue or (self.stale and self._incomplete):
-            return STALE, self.waiting_for(now)
+        for group in self._sensors:
+            if group.overdue(now, time) or (self.stale and group.incomplete):
+                return STALE, self.waiting_for(now)
         for kind in self._mapped:
             if objection := kind.objection(time):
                 return DISABLED, objection
@@ -226,7 +227,7 @@ class Engine(Ticker):
 
     def _tick(self, now: int, stamp: int, hindrance: Hindrance | None) -> Tick:
         time, known = self._watchdog.time, self.guidance.context()
-        for kind in self.kinds.values():
+        for kind in self._told:
             known.update(kind.context(time))
         measured, context = self.states.sensors.peek(), Context(**known)
         self._spoke, self._spoke_steady = time, self._steady or 0

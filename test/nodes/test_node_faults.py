@@ -1,5 +1,7 @@
 """A controller that gives bad inputs, or takes long to design: between real processes."""
 
+import pytest
+
 from support.bench import SAFE, SPRING, WITH_SAFE_INPUT, Bench
 
 # isort: split
@@ -56,6 +58,7 @@ def test_a_bad_input_is_never_published_and_control_resumes(ros):
     assert summaries[-1]["rejected"] == "3"
 
 
+@pytest.mark.slow
 def test_a_long_design_reports_its_progress(ros):
     slow, summaries = ros.folder / "slow", ros.diagnostics()
 

@@ -20,7 +20,8 @@ from trajectory_msgs.msg import JointTrajectory
 
 from softmpc_ros.cli import main
 from softmpc_ros.msg import Detail, Reference, Status
-from softmpc_ros.nodes.common.messages import LATCHED
+from softmpc_ros.nodes.common.messages import LATCHED, message_class
+from softmpc_ros.nodes.control.inbox import SHORT
 from support.engines import PUCK, encoded, joints, path, pose
 from support.tf2 import tf2_msgs
 
@@ -175,6 +176,7 @@ def test_ticks_and_stops_go_on_while_a_path_of_100000_poses_is_decoded(ros, caps
 
 
 @pytest.mark.parametrize(("dying", "status"), [("sensor", "stale"), ("deadman", "disabled")])
+@pytest.mark.thinned
 def test_what_was_sent_to_a_stopped_process_is_old_when_it_goes_on(ros, tmp_path, dying, status):
     section = {"enable": {"topic": "deadman", "timeout": 0.5}, "safe_input": SAFE}
     section |= {"trigger": "timer", "state_timeout": 0.5 if dying == "sensor" else 1000}
@@ -201,3 +203,23 @@ def test_what_was_sent_to_a_stopped_process_is_old_when_it_goes_on(ros, tmp_path
     assert set(since()) == {status}
     feeds[dying].reset()
     ros.wait(lambda: bench.statuses[-1].x, "control to resume")
+
+
+@pytest.mark.slow
+def test_a_state_is_read_from_a_long_message(ros, tmp_path):
+    fields = {
+        "position": "transforms[cart].transform.translation.x",
+        "velocity": "transforms[-1].transform.translation.y",
+    }
+    entry = {"topic": "world", "type": "tf2_msgs/msg/TFMessage", "fields": fields}
+    problem = save_problem(tmp_path / "p.yaml", SPRING, {"ros.state": entry})
+    statuses, env = ros.listen(Status, "controller/status"), tf2_msgs()
+    ros.controller(problem, PATIENT | {"ros.trigger": "state"}, env=env)
+    names = [*(f"link_{k}" for k in range(1500)), "cart", "last"]
+    moved = ({"translation": {"x": k / 2000, "y": -k / 2000}} for k in range(len(names)))
+    links = [{"child_frame_id": n, "transform": t} for n, t in zip(names, moved, strict=True)]
+    data = encoded(entry["type"], transforms=links)
+    world = ros.publisher(message_class(entry["type"]), "world")
+    ros.repeat(0.05, lambda: world.publish(data))
+    ros.wait(lambda: len(statuses) > 2, "ticks")
+    assert len(data) > SHORT and list(statuses[-1].x) == [0.75, -0.7505]

@@ -86,13 +86,14 @@ def test_states_signals_and_commands_pass_through_their_mappings_and_are_recorde
 
     twist = Twist()
     twist.linear.x, twist.angular.z = 0.5, 18.0
-    wheels, lift = (ros.publisher(k, t) for k, t in ((Twist, "cmd_vel"), (Float64, "push")))
+    commands = ((Twist, "cmd_vel"), (Float64, "push"))
+    wheels, lift = (ros.publisher(kind, topic, subscribers=2) for kind, topic in commands)
     ros.repeat(0.02, lambda: (wheels.publish(twist), lift.publish(Float64(data=math.nan))))
     ros.wait(lambda: heard["cmd_vel_out"][-1].linear.x == 0.5 and heard["state"][-1].x[2] > 0.6)
     *_, before, after = heard["state"]
     assert after.x[2] - before.x[2] == pytest.approx(0.05 * math.pi / 10)
     assert 0.25 < after.x[3] < 1  # the wind acts, and a command that is no number does not
-    assert ros.node.count_subscribers("deadman") == 1
+    ros.wait(lambda: ros.node.count_subscribers("deadman") == 1, "the recorder on the deadman")
 
     assert recorder.stop() == 0
     with BagReader(ros.folder / "bag") as bag:

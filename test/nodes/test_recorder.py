@@ -46,6 +46,7 @@ def test_a_bag_keeps_the_clock_and_what_was_latched(ros, clock_qos):
     assert kept["/state"] == kept["/clock"] == volatile
 
 
+@pytest.mark.slow
 def test_a_recorder_that_falls_behind_keeps_the_times_of_arrival(ros):
     recorder = ros.start("recorder", {"problem": SPRING, "bag": "bag"}, prelude=HOLD)
     recorder.wait_for_log("Recording to")

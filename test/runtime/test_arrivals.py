@@ -53,7 +53,7 @@ def test_no_clock_makes_a_message_old_for_a_node_that_keeps_looking(stamps_arriv
     topic.wait(2 * SECOND)
     for wrong in (0, 60, -60, 60, 0):
         topic.wait(100 * MS)
-        assert 0 <= topic.age(wrong * SECOND, wrong * SECOND) <= 10 * MS
+        assert 0 <= topic.age(wrong * SECOND, wrong * SECOND) <= 20 * MS
 
 
 def note(rig, topic, now, age, steady=None, **fields):

@@ -46,12 +46,11 @@ class _Letter:
     data: Any
     size: int
     arrival: int  # on the steady clock
-    inspect: bool  # find out which variables it holds
+    inspect: bool  # find its variables: to supersede others, or to search long arrays in advance
     decoded: _Decoded | SoftMpcError | None = None
     submitted: bool = False
 
     def decode(self) -> None:
-        """Finding its variables also finds their names in long arrays, which are then known."""
         try:
             message = self.reader.decode(self.data)
             self.decoded = _Decoded(message, self.reader.held(message) if self.inspect else set())
@@ -109,7 +108,7 @@ class Inbox:
         entities: ExitStack,
         in_order: bool,
     ) -> None:
-        self._node, self._engine, self._listener = node, engine, listener
+        self._engine, self._listener = engine, listener
         self._share = float("inf") if in_order else SHORT
         longest_wait = min(nanoseconds(engine.watch_period), LONGEST_WAIT_NS)
         self._absences = Absences(longest_wait, time.monotonic_ns())

@@ -10,21 +10,21 @@ class Absences:
     """The long gaps between a node's looks at its topics, on the steady clock."""
 
     def __init__(self, longest_wait: int, steady: int) -> None:
-        self._usual = 2 * longest_wait
+        self.usual = 2 * longest_wait  # a gap of this length is none yet
         self._recent: list[tuple[int, int]] = []  # when each began, and until when it counts
-        self.looked = self.before = steady
+        self.looked = steady
 
     def look(self, steady: int) -> None:
-        self.before, self.looked = self.looked, steady
+        before, self.looked = self.looked, steady
         if self._recent:
             self._recent = [(began, until) for began, until in self._recent if until > steady]
         # What was sent meanwhile may trickle in for a while, from sockets and by retransmission.
-        if (gap := steady - self.before) > self._usual:
-            self._recent.append((self.before, steady + gap))
+        if (gap := steady - before) > self.usual:
+            self._recent.append((before, steady + gap))
 
     def since(self, steady: int) -> int | None:
         """When the earliest absence began of which messages may still come."""
-        if steady - self.looked > self._usual:  # it was held up in the middle of a turn
+        if steady - self.looked > self.usual:  # it was held up in the middle of a turn
             self.look(steady)
         return self._recent[0][0] if self._recent else None
 
@@ -44,9 +44,9 @@ class Arrivals:
         since = self._absences.since(steady)
         arrival = steady
         if received:
-            # The system's clock may have been set since, so no more than a queue can explain.
-            waited = min(max(system - received, 0), steady - self._last)
-            arrival -= waited if since is not None else min(waited, steady - self._absences.before)
+            # The system's clock may have been set since, so it counts only so far back.
+            earliest = steady - self._absences.usual if since is None else since
+            arrival = max(steady - max(system - received, 0), earliest)
         if sent:
             if since is not None:
                 lag = steady - system if self._lag is None else self._lag

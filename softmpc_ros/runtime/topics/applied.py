@@ -31,7 +31,7 @@ class Applied(Kind):
 
     def context(self, time: int) -> dict[str, Any]:
         """For each input, the report that counts; NaN for none."""
-        applied = [math.nan] * self.host.problem.model.nu if self.routes else []
+        applied = [math.nan] * self.host.problem.model.nu
         for index, (value, expiry) in list(self._reports.items()):
             if time <= expiry:
                 applied[index] = value

@@ -41,3 +41,14 @@ def test_a_pause_does_not_count():
 def test_single_steps_give_a_bounded_deadline_within_the_timeout():
     assert deadlines([1e6] * 5)[-1] == pytest.approx(100 * DEADLINE)
     assert deadlines([1e6] * 5, state_timeout=0.3)[-1] == 0.3
+
+
+@pytest.mark.parametrize("state_came_first", [False, True])
+def test_the_first_reading_of_a_simulated_clock_is_no_silence(state_came_first):
+    rig, first = Rig({"ros.delay.state_age": True}), 1000 * SECOND
+    engine, reader = rig.engine, rig.states[0]
+    engine.start(0, 0, simulated=True)
+    if state_came_first:
+        engine.on_state(reader, message(reader.type, first, x=[0.1, 0.0]), 0, 1)
+    assert engine.on_watch(first, SAMPLE) is None
+    assert engine.on_watch(first + SECOND, 2 * SAMPLE).status == "stale"

@@ -56,6 +56,9 @@ class Sensors(Measurements):
 
     def _stamped_long_ago(self, now: int) -> dict[int, int]:
         times = self.peek().times()
+        for index, arrival in enumerate(self._arrivals):
+            if not arrival:  # it came before the first message on /clock
+                times[index] = self._stamps[index] or now
         return {
             index: now - times[index]
             for index, limit in self._patience

@@ -31,7 +31,8 @@ class Watchdog:
         if steady is None or self._steady is None:
             self.time += step if step >= 0 else self._period
         elif self._simulated and step >= 0:
-            self.time += max(step - self._counted, 0)
+            # A simulated clock reads zero until its first message, which is no step of time.
+            self.time += max(step - self._counted, 0) if self._now else 0
         else:
             self.time += steady - self._steady
         if step > 0:

@@ -128,6 +128,10 @@ class Session:
             for kind, parts in (("waiting", waiting), ("commands", commands)):
                 if text := "; ".join(filter(None, parts)):
                     findings[kind] = Finding(WARN, text)
+            heard = [route.topic for route in engine.routes.heard]
+            heard += ["/clock"] if self._clock.ros_time_is_active else []
+            found = filter(node.count_publishers, dict.fromkeys(map(resolve, heard)))
+            figures["published"] = " ".join(found)
         return findings, figures
 
     def note(self, reader: Reader, message: Any, age: int) -> bool:

@@ -38,7 +38,8 @@ function(install_executable name module destination)
   install(PROGRAMS "${script}" DESTINATION "${destination}")
 endfunction()
 
-foreach(node controller plant disturbance_injector recorder mujoco_cart_pole)
+foreach(node controller plant disturbance_injector recorder mujoco_cart_pole gazebo_cart_pole
+    replay_starter)
   install_executable(${node} ${PROJECT_NAME}.nodes.${node} lib/${PROJECT_NAME})
 endforeach()
 install_executable(softmpc ${PROJECT_NAME}.cli lib/${PROJECT_NAME})

@@ -57,6 +57,15 @@
       <origin xyz="0 0 0.6"/>
       <geometry><sphere radius="0.03"/></geometry>
     </visual>
+    <!-- Where the hand in world.sdf holds it. -->
+    <collision>
+      <origin xyz="0 0 0.1"/>
+      <geometry><sphere radius="0.008"/></geometry>
+    </collision>
+    <collision>
+      <origin xyz="0 0 0.55"/>
+      <geometry><sphere radius="0.008"/></geometry>
+    </collision>
   </link>
 
   <ros2_control name="cart_pole" type="system">
@@ -78,6 +87,7 @@
   <gazebo>
     <plugin filename="gz_ros2_control-system" name="gz_ros2_control::GazeboSimROS2ControlPlugin">
       <parameters>$(find softmpc_ros)/config/gazebo/controllers.yaml</parameters>
+      <ros><namespace>/</namespace></ros>
     </plugin>
   </gazebo>
 </robot>

@@ -1,4 +1,4 @@
-controller_manager:
+/**/controller_manager:
   ros__parameters:
     update_rate: 100
     joint_state_broadcaster:
@@ -6,7 +6,7 @@ controller_manager:
     effort_controller:
       type: forward_command_controller/ForwardCommandController
 
-effort_controller:
+/**/effort_controller:
   ros__parameters:
     joints: [slider]
     interface_name: effort

@@ -1,4 +1,4 @@
-"""The cart-pole's launch files, under the real `ros2 launch`."""
+"""The cart-pole's launch file for MuJoCo, under the real `ros2 launch`."""
 
 from pathlib import Path
 
@@ -20,8 +20,3 @@ def test_the_mujoco_launch_file_closes_the_loop(ros):
     ros.wait(lambda: any(t.status == "optimal" and t.x[2] != 0 for t in ticks), "the cart to move")
     assert launched.stop() == 0
     assert "Traceback" not in launched.log
-
-
-def test_the_gazebo_launch_file_loads(ros):
-    shown = ros.run(["ros2", "launch", "--show-args", LAUNCH / "cart_pole_gazebo.launch.py"])
-    assert shown.popen.returncode == 0 and "gz_options" in shown.log

@@ -2,25 +2,23 @@
 
 import json
 import math
-import runpy
 
 import pytest
 from rosbags.rosbag2 import Reader
 
 pytest.importorskip("launch_ros", reason="launch_ros is absent; it comes with a ROS installation")
 
-from geometry_msgs.msg import Twist
-from launch import LaunchContext
-from launch.actions import ExecuteProcess
+from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry, Path
 
 from softmpc_ros.analysis.bags import BagReader
 from softmpc_ros.cli import main
 from softmpc_ros.msg import Detail, ResolvedProblem, Status
 from softmpc_ros.nodes.common.messages import LATCHED
+from softmpc_ros.nodes.launching.playback import Playback
 from softmpc_ros.problem import load_problem, loads_problem
 from support.bench import SAFE, SPRING, Bench
-from support.launching import LAUNCH, end, launch
+from support.launching import end, launch
 from support.player import check_looped_and_paused
 
 X = [0.5, -0.2]
@@ -77,11 +75,15 @@ def test_the_controller_takes_keys_as_numbers_records_and_stops_safely(ros, caps
     assert outcome["identical"] == outcome["ticks"] > 1
 
 
-def test_a_parameter_file_may_name_the_problem(ros):
-    (ros.folder / "p.yaml").write_text(f"arm:\n  ros__parameters: {{problem: {SPRING}}}\n")
-    launched = launch(ros, "controller", "params_file:=p.yaml", "name:=arm", "autostart:=false")
+@pytest.mark.parametrize(("given", "fraction"), [([], 0.5), (["deadline_fraction:=0.25"], 0.25)])
+def test_a_parameter_file_may_name_the_problem_and_an_argument_beats_it(ros, given, fraction):
+    keys = f"{{problem: {SPRING}, deadline_fraction: 0.5}}"
+    (ros.folder / "p.yaml").write_text(f"arm:\n  ros__parameters: {keys}\n")
+    arguments = ["params_file:=p.yaml", "name:=arm", "autostart:=false", *given]
+    launched = launch(ros, "controller", *arguments)
     launched.name = "/arm"
     assert launched.state() == "unconfigured" and launched.transition("configure")
+    assert launched.get("deadline_fraction") == fraction
     end(launched)
 
 
@@ -92,6 +94,10 @@ def test_a_parameter_file_may_name_the_problem(ros):
         ("four_tank", ["record:=."], "holds more than a bag"),
         ("controller", [f"problem:={SPRING}", "cots.R:=1"], "Did you mean 'cost'?"),
         ("controller", [], "give problem:=FILE"),
+        ("controller", [f"problem:={SPRING}", "deadline_fraction:=2"], "from 0 to 1"),
+        ("cart_pole_gazebo", ["giu:=false"], "Did you mean 'gui'?"),
+        ("differential_drive_gazebo", ["stampd:=true"], "Did you mean 'stamped'?"),
+        ("replay", ["bag:=absent"], "absent"),
     ],
 )
 def test_a_mistake_starts_nothing(ros, name, arguments, reason):
@@ -146,15 +152,17 @@ def test_the_differential_drive_follows_a_path_in_the_map_and_its_bag_replays(ro
     assert outcome["identical"] == outcome["ticks"] > 100
 
 
-def test_the_differential_drive_stands_until_it_is_sent_a_path(ros):
-    commands = ros.listen(Twist, "/cmd_vel")
-    launched = launch(ros, "differential_drive")
+@pytest.mark.parametrize("kind", [Twist, TwistStamped])
+def test_the_differential_drive_stands_until_it_is_sent_a_path(ros, kind):
+    commands = ros.listen(kind, "/cmd_vel")
+    launched = launch(ros, "differential_drive", f"stamped:={kind is TwistStamped}")
     odometry, here = ros.publisher(Odometry, "/odom"), Odometry()
     here.pose.pose.position.x, here.pose.pose.orientation.w = 3.0, 1.0
     ros.repeat(0.05, lambda: odometry.publish(here))
     statuses = ros.listen(Status, "/controller/status")
     ros.wait(lambda: sum(status.status == "optimal" for status in statuses) > 10)
-    assert max(abs(each.linear.x) + abs(each.angular.z) for each in commands) < 1e-3
+    twists = [getattr(each, "twist", each) for each in commands]
+    assert max(abs(each.linear.x) + abs(each.angular.z) for each in twists) < 1e-3
     end(launched)
 
 
@@ -166,29 +174,14 @@ def test_replay_keeps_its_commands_from_the_actuators(ros):
     end(launched)
 
 
-def player_command(**arguments):
-    context = LaunchContext()
-    context.launch_configurations.update(arguments)
-    description = runpy.run_path(str(LAUNCH / "replay.launch.py"))["generate_launch_description"]()
-    *listed, nodes = description.entities
-    assert all(argument.description != "no description given" for argument in listed)
-    (player,) = (action for action in nodes.execute(context) if type(action) is ExecuteProcess)
-    return ["".join(part.perform(context) for part in word) for word in player.cmd]
-
-
-def test_replay_plays_only_what_the_controller_reads():
-    words = player_command(bag="b", problem="four_tank", namespace="a", loop="true")
-    assert words[:5] == ["ros2", "bag", "play", "b", "--clock"] and "--loop" in words
-    assert words[words.index("--topics") + 1 :] == ["/a/state", "/a/target"]
-
-
 def test_a_run_on_simulated_time_is_replayed_on_its_own_clock(ros, capsys):
     statuses = ros.listen(Status, "/controller/status")
     launched = launch(ros, "four_tank", f"problem:={SPRING}", "speed:=0.5", "record:=bag")
     ros.wait(lambda: len(statuses) > 40)
     end(launched)
     bag = str(ros.folder / "bag")
-    words = player_command(bag=bag, problem=SPRING)
+    with BagReader(bag) as reader:
+        words = Playback(reader).options()
     assert "--clock" not in words and words[words.index("--topics") + 1 :] == ["/clock", "/state"]
     ticks = []
     for what_if in ([], ["--set", "ros.trigger=timer"]):

@@ -59,6 +59,12 @@ def page():
     for name in ("controller", "differential_drive", "four_tank", "replay"):
         declared = getattr(declarations, f"{name.upper()}_LAUNCH")
         parts.append(table(f"`{name}.launch.py`", declared, False))
+    for name in ("cart_pole_gazebo", "differential_drive_gazebo"):
+        declared = getattr(declarations, f"{name.upper()}_LAUNCH")
+        own = {
+            key: each for key, each in declared.items() if key not in declarations.CONTROLLER_LAUNCH
+        }
+        parts.append(table(f"`{name}.launch.py`, beside those of the controller's", own, False))
     return "".join(parts)
 
 

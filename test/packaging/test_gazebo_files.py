@@ -1,11 +1,13 @@
-"""Gazebo is not run. Its parser reads the files, and their names must agree with one another."""
+"""Gazebo's parser reads the files, and their names must agree with one another."""
 
 import ctypes.util
+import os
 import subprocess
 import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 import yaml
 
@@ -22,12 +24,14 @@ def sdformat_check(path):
     if library is None:
         pytest.skip("libsdformat is not installed (Debian: libsdformat12-12)")
     code = "import ctypes, sys; sys.exit(ctypes.CDLL(sys.argv[1]).cmdCheck(sys.argv[2].encode()))"
-    return subprocess.run(
-        [sys.executable, "-c", code, library, path], capture_output=True, text=True
-    )
+    environment = {**os.environ, "SDF_PATH": str(GAZEBO)}  # where a world finds its robot
+    command = [sys.executable, "-c", code, library, path]
+    return subprocess.run(command, capture_output=True, text=True, env=environment)
 
 
-@pytest.mark.parametrize("name", ["world.sdf", "cart_pole.urdf"])
+@pytest.mark.parametrize(
+    "name", ["world.sdf", "cart_pole.urdf", "differential_drive.sdf", "differential_drive.urdf"]
+)
 def test_sdformat_accepts_the_file_without_a_warning(name):
     checked = sdformat_check(GAZEBO / name)
     assert (checked.returncode, checked.stdout.strip(), checked.stderr) == (0, "Valid.", "")
@@ -52,12 +56,39 @@ def test_the_problem_file_asks_for_what_ros2_control_offers():
     }
     assert set(state.fields.values()) <= offered
 
-    forwarder = controllers[command.topic.removesuffix("/commands")]["ros__parameters"]
+    forwarder = controllers[f"/**/{command.topic.removesuffix('/commands')}"]["ros__parameters"]
     (joint,) = forwarder["joints"]
     interface = robot.find(f"ros2_control/joint[@name='{joint}']/command_interface")
     assert interface.get("name") == forwarder["interface_name"]
     limit = robot.find(f"joint[@name='{joint}']/limit")
     assert float(limit.get("effort")) == problem.actuator_set.upper[0]
+
+
+def test_the_wheeled_robots_path_leads_round_the_obstacles():
+    path = load_problem("differential_drive").tracking.path
+    world = ElementTree.parse(GAZEBO / "differential_drive.sdf")
+    obstacles = world.findall("world/model[@name='obstacles']/link")
+    for link in obstacles:
+        offsets = np.abs(path - np.array(link.findtext("pose").split()[:2], dtype=float))
+        if size := link.findtext("collision/geometry/box/size"):
+            outside = np.maximum(offsets - np.array(size.split()[:2], dtype=float) / 2, 0)
+            gap = np.linalg.norm(outside, axis=1).min()
+        else:
+            gap = np.linalg.norm(offsets, axis=1).min() - float(link.findtext(".//radius"))
+        assert gap > 0.3 + 0.05, link.get("name")  # the robot's radius, and its leeway
+    assert len(obstacles) >= 3
+
+
+def test_rviz_shows_topics_and_frames_that_exist():
+    view = yaml.safe_load((GAZEBO / "differential_drive.rviz").read_text())["Visualization Manager"]
+    bridged = yaml.safe_load((GAZEBO / "differential_drive_bridge.yaml").read_text())
+    ros = load_problem("differential_drive").ros
+    known = {entry["ros_topic_name"] for entry in bridged} | {"controller/plan"}
+    known |= {entry.topic for entry in (*ros.path, *ros.target)}
+    shown = {each["Topic"]["Value"] for each in view["Displays"] + view["Tools"] if "Topic" in each}
+    assert {"scan", "goal_pose"} <= shown <= known
+    name = ElementTree.parse(GAZEBO / "differential_drive.urdf").getroot().get("name")
+    assert view["Global Options"]["Fixed Frame"] == f"{name}/odom"
 
 
 def test_the_tutorial_shows_the_bundled_file():

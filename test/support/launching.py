@@ -7,10 +7,11 @@ from softmpc_ros.nodes.common.process import PARENT_VARIABLE
 LAUNCH = Path(__file__).parents[2] / "launch"
 
 
-def launch(ros, name, *arguments):
+def launch(ros, name, *arguments, env=None):
     """``name`` is one of our launch files, or a path without its endings."""
     command = ["ros2", "launch", LAUNCH / f"{name}.launch.py", *arguments]
-    return ros.spawn(command, "/controller", env={PARENT_VARIABLE: "0", "PYTHONUNBUFFERED": "1"})
+    env = {PARENT_VARIABLE: "0", "PYTHONUNBUFFERED": "1", **(env or {})}
+    return ros.spawn(command, "/controller", env=env)
 
 
 def end(launched):

@@ -5,11 +5,36 @@ from itertools import pairwise
 import pytest
 from rosgraph_msgs.msg import Clock
 
-from softmpc_ros.analysis.bags import BagReader
+from softmpc_ros import load_problem
+from softmpc_ros.analysis.bags import BagReader, BagWriter
 from softmpc_ros.analysis.run_log import read_csv
 from softmpc_ros.cli import main
 from softmpc_ros.msg import Input, Status
 from softmpc_ros.nodes.common.messages import SECOND, message_class
+from softmpc_ros.runtime.records import FORMAT
+from support.engines import BY_JOINT, JOINT_STATE, SAMPLE, header
+
+EPOCH, STATES = 1_700_000_000 * SECOND, 80
+
+
+def joint_bag(path, clock=False, stamps=EPOCH):
+    """A controller in /r1 is configured. States come 3 s later, with stamps from ``stamps`` on."""
+    ros = {"state": BY_JOINT, "trigger": "state", "delay": {"state_age": True}}
+    problem = load_problem("mass_spring_damper", {"ros": ros})
+    with BagWriter(path) as bag:
+        bag.add_topic("/r1/controller/problem", "softmpc_ros/msg/ResolvedProblem", latched=True)
+        bag.write(
+            "/r1/controller/problem", EPOCH - 3 * SECOND, {"yaml": FORMAT + problem.to_yaml()}
+        )
+        bag.add_topic("/r1/joint_states", JOINT_STATE)
+        for k in range(STATES):
+            time, stamped = EPOCH + k * SAMPLE, header(stamps + k * SAMPLE)
+            if clock:
+                bag.add_topic("/clock", "rosgraph_msgs/msg/Clock")
+                bag.write("/clock", time, {"clock": stamped["stamp"]})
+            joints = {"name": ["slider"], "position": [k / 200], "velocity": [0.1]}
+            bag.write("/r1/joint_states", time, {"header": stamped, **joints})
+    return path
 
 
 class Player:

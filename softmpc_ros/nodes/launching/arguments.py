@@ -51,11 +51,14 @@ class Arguments:
         self._name = self._values.get("name", "controller")
         self._path = f"{self.namespace.rstrip('/')}/{self._name}"
         self._filed = self._read_params_file()
-        if not self["problem"] and not self._values.get("params_file"):
+        if not self["problem"] and not any(map(self._values.get, ("params_file", "bag"))):
             raise ProblemError("give problem:=FILE, or the name of a bundled problem")
 
     def __getitem__(self, name: str) -> Any:
         return self._values[name]
+
+    def set_problem(self, source: str) -> None:
+        self._values["problem"] = source
 
     def problem(self) -> Problem:
         keys = self._keys()
@@ -71,6 +74,8 @@ class Arguments:
         """The controller and, with ``record``, a recorder that it waits for."""
         parameters, actions = {**self._given_keys(), **parameters}, []
         parameters.setdefault("autostart", self._autostart())
+        if "deadline_fraction" in self._scope.values:  # else a parameter file may set it
+            parameters["deadline_fraction"] = self["deadline_fraction"]
         if bag := self._values.get("record"):
             from softmpc_ros.analysis.bags import check_bag_path
 

@@ -73,6 +73,21 @@ def test_the_namespace_chooses_among_robots_and_an_unfinished_bag_needs_an_index
                 check_playable(bag)
 
 
+def test_among_several_controllers_only_the_bags_own_problem_needs_a_choice(tmp_path):
+    with RecordingRig(tmp_path / "one") as rig:
+        rig.run(2)
+    with BagReader(tmp_path / "one") as one, BagWriter(tmp_path / "both") as both:
+        for topic, time, data in one.raw(one.topics):
+            for name in {topic.replace("controller", each) for each in ("left", "right")}:
+                both.add_topic(name, one.topics[topic])
+                both.write_raw(name, time, data)
+    with BagReader(tmp_path / "both") as bag:
+        for playback in (Playback(bag, "mass_spring_damper"), Playback(bag, node="right")):
+            assert playback.awaited == {"/state"}
+        with pytest.raises(SoftMpcError, match="/left and /right"):
+            Playback(bag)
+
+
 def test_stamped_keeps_a_twists_topic_scales_and_constants():
     fields = {"v": "linear.x", "w": {"path": "angular.z", "scale": -1}}
     entry = {"topic": "drive", "type": "geometry_msgs/Twist", "fields": fields}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import islice
+from pathlib import PurePosixPath
 from typing import Any
 
 from rclpy.expand_topic_name import expand_topic_name
@@ -33,9 +34,8 @@ class Playback:
         allow_code: bool = False,
     ) -> None:
         self._bag, self._namespace = bag, namespace
-        own = f"{namespace.rstrip('/')}/controller"
-        node = node or (own if bag.topics.get(f"{own}/status") == STATUS else "")
-        self._recording = Recording(bag, node or None)
+        self._own_problem = not source
+        self._recording = Recording(bag, node or self._recorded_node())
         engines = Engines(self._recording, source or None, overrides or {}, allow_code, [])
         self.problem: Problem = engines.first
         self._routes = routes(self.problem)
@@ -74,11 +74,19 @@ class Playback:
         if changes := [text for each in self._recording.revisions[1:] for text in each.changes]:
             yield f"Only `softmpc replay` repeats the recorded live changes: {', '.join(changes)}."
 
+    def _recorded_node(self) -> str | None:
+        """The controller's namesake. With a problem of the user's, any in its namespace will do."""
+        statuses = sorted(topic for topic, kind in self._bag.topics.items() if kind == STATUS)
+        nodes = [PurePosixPath(topic).parent for topic in statuses]
+        own = PurePosixPath(self._namespace, "controller")
+        others = [] if self._own_problem else [each for each in nodes if each.parent == own.parent]
+        return str(own) if own in nodes else next(map(str, others), None)
+
     def _topic(self, route: Route) -> str | None:
-        """A bag with no controller may hold several robots, among which the namespace chooses."""
+        """A bag may hold several robots. For a problem of the user's, the namespace chooses."""
         found = self._recording.find(route)
         own = expand_topic_name(route.topic, "controller", self._namespace)
-        if self._bag.topics.get(own) == route.type and not (found and self._recording.node):
+        if self._bag.topics.get(own) == route.type and not (found and self._own_problem):
             return str(own)
         return found
 

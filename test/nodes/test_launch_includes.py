@@ -45,8 +45,13 @@ def write(ros, name, *actions):
 def bringup(ros, actions, *arguments, active=1):
     write(ros, "robot", *actions)
     launched = launch(ros, ros.folder / "robot", f"problem:={SPRING}", *arguments)
-    ros.wait(lambda: launched.log.count("Active.") >= active or "ERROR" in launched.log)
-    assert "ERROR" not in launched.log, launched.log
+
+    def failed():
+        """Nobody sends states, so one controller may find them stale while another starts."""
+        return any("ERROR" in line and "stale" not in line for line in launched.log.splitlines())
+
+    ros.wait(lambda: launched.log.count("Active.") >= active or failed())
+    assert not failed(), launched.log
     return launched
 
 

@@ -28,6 +28,7 @@ from softmpc_ros.msg import Status
 
 FILES = Path(__file__).parents[2] / "config" / "gazebo"
 BRIDGE = Path(__file__).with_name("gazebo_bridge.py")
+BOUNDED = ("timeout", "-s", "KILL", "600")  # these would outlive a pytest that is killed
 # Gazebo's own systems and the bridge take the place of gz_ros2_control.
 JOINT_SYSTEMS = """
 <plugin filename="gz-sim-joint-state-publisher-system" name="gz::sim::systems::JointStatePublisher">
@@ -72,13 +73,13 @@ def isolated(ros):
 def _start(ros, world, models, topics, period, sample_time, speed):
     require_gazebo()
     environment = isolated(ros) | {"GZ_SIM_RESOURCE_PATH": str(models)}
-    ros.spawn(["gz", "sim", "-s", "--headless-rendering", world], env=environment)
+    ros.spawn([*BOUNDED, "gz", "sim", "-s", "--headless-rendering", world], env=environment)
     described = ElementTree.parse(world).find("world")
     steps = round(period / float(described.findtext("physics/max_step_size")))
     config = ros.folder / "bridge.yaml"
     config.write_text(yaml.safe_dump(yaml.safe_load(topics)))
     arguments = [config, described.get("name"), steps, period, sample_time, speed]
-    ros.spawn([sys.executable, BRIDGE, *arguments], env=environment)
+    ros.spawn([*BOUNDED, sys.executable, BRIDGE, *arguments], env=environment)
     return environment
 
 
@@ -134,7 +135,8 @@ class WheeledRobot:
         assert (odometry.header.frame_id, odometry.child_frame_id) == ("bot/odom", "bot/base_link")
         robot = ElementTree.parse(FILES / "differential_drive.urdf")
         assert scan.header.frame_id in [f"bot/{link.get('name')}" for link in robot.iter("link")]
-        assert min(scan.ranges) == pytest.approx(9.45 - 8.05, abs=0.1)
+        wall, lidar = 9.45, 8.05  # their x
+        assert min(scan.ranges) == pytest.approx(wall - lidar, abs=0.1)
 
     def check_goal(self):
         goal = PoseStamped()

@@ -11,8 +11,7 @@ import threading
 from collections.abc import Sequence
 from typing import Any
 
-from rclpy.clock import Clock as Time
-from rclpy.clock import ClockType
+import rclpy.clock
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Empty, Float64MultiArray
@@ -49,7 +48,8 @@ class GazeboCartPole(PlainNode):
         self.create_subscription(Float64MultiArray, commands, self._on_command, best_effort(1))
         self.create_service(Trigger, "~/push", self._push)
         self.create_service(Trigger, "~/reset", self._reset)
-        self.create_timer(0.5, self._check, clock=Time(clock_type=ClockType.STEADY_TIME))
+        steady = rclpy.clock.Clock(clock_type=rclpy.clock.ClockType.STEADY_TIME)
+        self.create_timer(0.5, self._check, clock=steady)
 
     def finish(self, reason: str) -> None:
         if self._spawner is not None:

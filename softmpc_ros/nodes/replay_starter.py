@@ -10,6 +10,7 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
+import rclpy.clock
 from diagnostic_msgs.msg import DiagnosticArray
 from rosbag2_interfaces.srv import Resume
 from rosgraph_msgs.msg import Clock
@@ -29,10 +30,11 @@ class ReplayStarter(PlainNode):
         self._delay = _DISCOVERY + (self.get_parameter_or("delay").value or 0)
         self._topics = set(self.get_parameter_or("topics").value or ())
         self._ready, self._due = False, math.inf
-        self._answer: Any = None
+        self._answers: list[Any] = []
         self._resume = self.create_client(Resume, "replay_player/resume")
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
-        self._timer = self.create_timer(_DISCOVERY / 2, self._check)
+        steady = rclpy.clock.Clock(clock_type=rclpy.clock.ClockType.STEADY_TIME)
+        self._timer = self.create_timer(_DISCOVERY / 2, self._check, clock=steady)
         self._clock_topic = topic = self.get_parameter_or("clock_topic").value
         if topic:
             self._publisher = self.create_publisher(Clock, "/clock", 10)
@@ -52,19 +54,19 @@ class ReplayStarter(PlainNode):
 
     def _check(self) -> None:
         """Ask until there is an answer: DDS can lose a request to a server that has just begun."""
-        if self._answer is not None and self._answer.done():
+        if any(answer.done() for answer in self._answers):
             self._timer.cancel()
             self.get_logger().info("The controller is active, and the bag is playing.")
         elif time.monotonic() > self._due:
-            self._answer = self._resume.call_async(Resume.Request())
+            self._answers.append(self._resume.call_async(Resume.Request()))
         elif self._ready and self._resume.service_is_ready() and self._can_relay():
             self._due = min(self._due, time.monotonic() + self._delay)
 
     def _can_relay(self) -> bool:
-        topic = self._clock_topic
-        return not topic or all(
-            [self.count_publishers(topic), self._publisher.get_subscription_count()]
-        )
+        if not self._clock_topic:
+            return True
+        heard = self.count_publishers(self._clock_topic) > 0
+        return heard and self._publisher.get_subscription_count() > 0
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -20,6 +20,7 @@ import numpy as np
 import rclpy
 from geometry_msgs.msg import Twist
 from rclpy.executors import SingleThreadedExecutor
+from std_msgs.msg import Bool
 
 from softmpc_ros import Controller, load_problem
 from softmpc_ros.analysis.bags.definitions import Definition
@@ -222,37 +223,57 @@ def _crowd() -> bytes:
     return Definition(_TF).encode({"transforms": transforms})
 
 
-def _traffic(namespace: str, seconds: float, loaded: bool, pipe: Any) -> None:
-    """Sends the load, and presses the e-stop every 2 s. Tells when it begins, and each press.
+def _publisher(node: Any, topic: str, type_name: str) -> Any:
+    """Once the controller and the recorder listen."""
+    publisher = node.create_publisher(message_class(type_name), topic, 10)
+    while publisher.get_subscription_count() < 2:
+        time.sleep(0.1)
+    return publisher
 
-    Half way through comes the longest path, with a press right behind it, and no other for 2 s.
-    """
+
+def _traffic(namespace: str, rounds: int, loaded: bool, start: Any, longest_sent: Any) -> None:
+    """In rounds of 2 s. The middle one begins with the longest path, and has no other."""
     rclpy.init(args=[])
     node = Client(namespace).node
-    kinds = {"plan": _PATH, "/tf": _TF, "estop": "std_msgs/msg/Bool"}
-    plan, tf, estop = (node.create_publisher(message_class(k), t, 10) for t, k in kinds.items())
     usual, longest, crowd = _path(5000), _path(_LONGEST if loaded else 1), _crowd()
-    pressed, released = (Definition(kinds["estop"]).encode({"data": on}) for on in (True, False))
-    while min(each.get_subscription_count() for each in (plan, tf, estop)) < 2:
-        time.sleep(0.1)
-    for publisher, data in [(tf, crowd), (estop, released), (plan, usual)] * 10:
+    plan, tf = _publisher(node, "plan", _PATH), _publisher(node, "/tf", _TF)
+    for publisher, data in [(tf, crowd), (plan, usual)] * 10:
         publisher.publish(data)
         time.sleep(0.1)
-    pipe.send(began := time.monotonic())
-    presses, chance, middle = [], np.random.default_rng(0), 200 * int(seconds / 4)
-    for k in range(200 * int(seconds / 2)):
+    start.wait()
+    began, middle = time.monotonic(), 200 * (rounds // 2)
+    for k in range(200 * rounds):
         time.sleep(max(began + k / 100 - time.monotonic(), 0))
         if loaded:
             tf.publish(crowd)
             if k % 10 == 0 and not middle < k < middle + 200:
                 plan.publish(longest if k == middle else usual)
-        if k % 200 == 0:
-            press = k if k == middle else k + chance.integers(50)  # at any phase of a tick
-        if k == press:
-            presses.append(time.monotonic())
-            estop.publish(pressed)
-        elif k == press + 50:
-            estop.publish(released)
+        if k == middle:
+            longest_sent.set()
+
+
+def _estop(namespace: str, rounds: int, pipe: Any, start: Any, longest_sent: Any) -> None:
+    """Presses it for 0.5 s in each round: at a random moment, or right behind the longest path.
+
+    It tells when it begins, and at the end when it pressed.
+    """
+    rclpy.init(args=[])
+    node = Client(namespace).node
+    estop, presses = _publisher(node, "estop", "std_msgs/msg/Bool"), []
+    while not start.n_waiting:
+        estop.publish(Bool(data=False))
+        time.sleep(0.1)
+    start.wait()
+    pipe.send(began := time.monotonic())
+    for number, moment in enumerate(np.random.default_rng(0).uniform(0, 0.5, rounds)):
+        if number == rounds // 2:
+            longest_sent.wait()
+        else:
+            time.sleep(max(began + 2 * number + moment - time.monotonic(), 0))
+        presses.append(time.monotonic())
+        estop.publish(Bool(data=True))
+        time.sleep(0.5)
+        estop.publish(Bool(data=False))
     pipe.send(presses)
 
 
@@ -270,7 +291,7 @@ def _load_row(folder: Path, sample_time: float, seconds: float, loaded: bool) ->
     given = {"problem": str(folder / "base.yaml")}
     client, commands, lengths = Client(namespace), [], [0]
     pipe, other_end = spawning.Pipe()
-    sender = spawning.Process(target=_traffic, args=(namespace, seconds, loaded, other_end))
+    rounds, shared = max(int(seconds / 2), 1), (spawning.Barrier(2), spawning.Event())
 
     def note(twist: Any) -> None:
         commands.append((time.monotonic(), twist.linear.x == twist.angular.z == 0))
@@ -291,12 +312,14 @@ def _load_row(folder: Path, sample_time: float, seconds: float, loaded: bool) ->
         pid = stack.enter_context(_process("controller", namespace, **given))
         if not client.wait(lambda: commands, 120):
             raise RuntimeError("the loop did not start")
-        sender.start()
-        stack.callback(sender.kill)
+        for send, last in ((_traffic, loaded), (_estop, other_end)):
+            sender = spawning.Process(target=send, args=(namespace, rounds, last, *shared))
+            sender.start()
+            stack.callback(sender.kill)
         began, used = told(), _cpu_seconds(pid)
         presses = told()
         share = (_cpu_seconds(pid) - used) / (time.monotonic() - began)
-        client.wait(lambda: commands[-1][0] > began + seconds, 30)
+        client.wait(lambda: commands[-1][0] > began + 2 * rounds, 30)
     times, stopped = np.array(commands).T
     gaps = np.diff(times)[times[1:] > began]
     # A stop is a zero that follows a command to move.

@@ -8,8 +8,8 @@
 /* A row depends on the others if this share of its length is left: of a guess, of a violated row.
  */
 static const double GUESS_DEPENDS = 1e-7, DEPENDS = 1e-12;
-/* The largest inner product of two rows of the basis: at best, and at worst. A refinement then gains
- * twelve digits. */
+/* The largest inner product of two rows of the basis: at best, and at worst. A refinement then
+ * gains twelve digits. */
 static const double LEAST_SKEW = 1e-16, MOST_SKEW = 1e-12;
 
 static inline double *basis_row(const ActiveSet *a, int i)
@@ -276,7 +276,7 @@ int solve_qp(ActiveSet *a, const Riccati *r, const double *gradient, double *poi
             continue;
         }
         if (worst < 0) return drift < 30 * a->tolerance ? SOLVED : CYCLING;
-        if (turn % a->patience == 0 && now() > stop) return LATE;
+        if (turn >= a->patience && now() > stop) return LATE;
         const int status = enforce(a, r, worst, side, most);
         if (status == INFEASIBLE && most < 30 * a->tolerance) return advance(a, r, point), SOLVED;
         if (status != SOLVED) return status;

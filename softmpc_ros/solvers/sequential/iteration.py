@@ -119,7 +119,7 @@ class Iteration:
         """A second attempt has a line search from its first step."""
         self._z, self._again, self._globalised = self._start, again, again
         self._last = self._shortest = inf
-        self._price, self._radius = 0.0, 0.3
+        self._merit_weight, self._radius = 0.0, 0.3
 
     def _gauss_newton_step(self) -> bool:
         """True if it reached the solution."""
@@ -142,7 +142,7 @@ class Iteration:
         trusted = size < 0.5 * self._shortest < inf
         self._shortest = min(size, self._shortest)
         cost, violation = self.evaluator.merit(z)
-        # The linearised violation is zero at `new`, so at this price the step leads downhill.
+        # The linearised violation is zero at `new`, so at this weight the step leads downhill.
         promised = self.evaluator.cost(new) - cost
         stalled = (
             self._count >= _PATIENCE and abs(promised) < self._program.cost_tolerance(cost) / 10
@@ -150,8 +150,8 @@ class Iteration:
         if stalled and settled and self.evaluator.measure(z)[1] <= FEASIBILITY_TOLERANCE / 2:
             return True
         if violation > 1e-9:
-            self._price = max(self._price, 2 * promised / violation)
-        merit, promised = self._merit(z), min(promised - self._price * violation, 0.0)
+            self._merit_weight = max(self._merit_weight, 2 * promised / violation)
+        merit, promised = self._merit(z), min(promised - self._merit_weight * violation, 0.0)
         if newton is None or not self._try_newton(*newton, blocks, merit):
             self._z = self._search(z, new, inf if trusted else merit, promised)
         return False
@@ -187,7 +187,7 @@ class Iteration:
 
     def _merit(self, z: Vector) -> float:
         cost, violation = self.evaluator.merit(z)
-        return cost + self._price * violation
+        return cost + self._merit_weight * violation
 
     def _try_newton(self, z: Vector, size: float, blocks: list[Blocks], merit: float) -> bool:
         """Judge a Newton step after one more subproblem has brought it back to the constraints."""

@@ -5,8 +5,8 @@
 static const double ARMIJO = 1e-4;
 static const int MOST_CORRECTIONS = 4;
 
-/* Powell's rule: each defect costs more than its multiplier, and prices fall slowly. */
-static void update_prices(Sqp *s)
+/* Powell's rule: each defect weighs more than its multiplier, and the weights fall slowly. */
+static void update_merit_weights(Sqp *s)
 {
     const double *unit = s->defect_unit;
     double mean = 0;
@@ -14,14 +14,15 @@ static void update_prices(Sqp *s)
     mean /= s->riccati.size;
     EACH_ENTRY(e) {
         const double needed = 1.2 * fabs(s->costate[e]) + 0.05 * mean * unit[e];
-        s->price[e] = larger(needed, (s->price[e] + needed) / 2);
+        s->merit_weight[e] = larger(needed, (s->merit_weight[e] + needed) / 2);
     }
 }
 
-static double priced(const Sqp *s, const double *defect)
+static double penalty(const Sqp *s, const double *defect)
 {
     Four sum = {0};
-    for (int e = 0; e < s->riccati.size; e += 4) sum += FOUR(s->price + e) * magnitudes(defect + e);
+    for (int e = 0; e < s->riccati.size; e += 4)
+        sum += FOUR(s->merit_weight + e) * magnitudes(defect + e);
     return total(&sum);
 }
 
@@ -50,7 +51,8 @@ static double merit(Sqp *s, double trusted)
     }
     find_defects(s, s->trial, s->trial_defect);
     reset_slacks(s, s->trial, s->trial_defect);
-    return error_of(s, s->trial_defect) <= trusted ? change + priced(s, s->trial_defect) : INFINITY;
+    if (!(error_of(s, s->trial_defect) <= trusted)) return INFINITY;
+    return change + penalty(s, s->trial_defect);
 }
 
 /* Searches from z to `point`, which is `size` away, and along the arc of the correction if the full
@@ -59,17 +61,19 @@ static double merit(Sqp *s, double trusted)
 double line_search(Sqp *s, double size)
 {
     const ActiveSet *a = &s->active;
-    update_prices(s);
-    /* What a start outside the bounds is charged. A step repays its share. */
-    double debt = 0, rounding = 0, square = 0;
+    update_merit_weights(s);
+    /* The penalty on a start outside the bounds. A step removes its own share of it. */
+    double infeasibility = 0, rounding = 0, square = 0;
     for (int i = 0; i < a->count; i++) {
         const double value = row_times(&a->rows, a->member[i], s->z);
-        debt += 2 * larger(0, a->dual[i] * (value - bound_of(a, a->member[i])));
+        infeasibility += 2 * larger(0, a->dual[i] * (value - bound_of(a, a->member[i])));
     }
-    EACH_ENTRY(e) rounding += (fabs(s->gradient[e]) + s->price[e]) * (fabs(s->z[e]) + s->scale[e]);
-    const double before = priced(s, s->defect), allowed = before + 1e-14 * rounding;
-    const double slope = fmin(inner(s->gradient, s->step, s->riccati.size) - before - debt, 0);
-    const double error = error_of(s, s->defect), gain = debt + ARMIJO * slope;
+    EACH_ENTRY(e)
+        rounding += (fabs(s->gradient[e]) + s->merit_weight[e]) * (fabs(s->z[e]) + s->scale[e]);
+    const double before = penalty(s, s->defect), allowed = before + 1e-14 * rounding;
+    const double slope =
+        fmin(inner(s->gradient, s->step, s->riccati.size) - before - infeasibility, 0);
+    const double error = error_of(s, s->defect), gain = infeasibility + ARMIJO * slope;
 
     const double trusted = larger(error, s->trust * (size + 0.1));
     s->least_damping = size > 1e-3 ? s->least_damping / 3 : 0, s->progress /= 2;
@@ -80,8 +84,10 @@ double line_search(Sqp *s, double size)
     COPY(s->trial, s->point), COPY(s->extension, s->defect);
     for (int turn = 0; turn <= MOST_CORRECTIONS; turn++) {
         const double value = merit(s, trusted), last = left;
-        if (value <= allowed + gain)
-            return s->progress += before + debt - value, COPY(s->defect, s->extension), 1;
+        if (value <= allowed + gain) {
+            s->progress += before + infeasibility - value;
+            return COPY(s->defect, s->extension), 1;
+        }
         if (!((left = error_of(s, s->trial_defect)) < 0.3 * last) || turn == MOST_CORRECTIONS)
             break;
         add(s->extension, 1, s->trial_defect, s->riccati.size);
@@ -102,7 +108,7 @@ double line_search(Sqp *s, double size)
             s->least_damping = larger(2 * s->damping, -slope / square * fmin(0.3 / share, 100));
         const double value = merit(s, larger(error, s->trust * (share * size + 0.1)));
         if (value <= allowed + share * gain)
-            return s->progress += before + share * debt - value, share;
+            return s->progress += before + share * infeasibility - value, share;
     }
     return 0;
 }
@@ -113,7 +119,7 @@ double line_search(Sqp *s, double size)
 int has_stalled(const Sqp *s)
 {
     double worth = 0;
-    EACH_ENTRY(e) worth += s->price[e] * s->scale[e];
+    EACH_ENTRY(e) worth += s->merit_weight[e] * s->scale[e];
     return s->iterations >= 10 && s->progress < 1e-10 * s->iterations * s->iterations * worth;
 }
 

@@ -11,6 +11,9 @@ static const double TRUSTED_STEP = 1e-5, SHORT_STEP = 0.1;
  */
 static const double RADIUS = 1, TRUST = 0.1;
 static const int MOST_RELEASES = 5;
+/* The rows that a QP adds before it heeds the clock. It has no plan to show until it is solved, so
+ * each cut doubles them. The most take about as long as an iteration of a nonlinear program. */
+static const int LEAST_PATIENCE = 4, MOST_PATIENCE = 64;
 
 enum { GO_ON = -1 };
 
@@ -57,6 +60,7 @@ static int find_step(Sqp *s, double stop)
         status = convexify_again(s) ? solve_subproblem(s, s->defect, s->point, stop) : UNDEFINED;
     }
     s->interrupted = status == LATE;
+    if (s->interrupted && s->active.patience < MOST_PATIENCE) s->active.patience *= 2;
     return status;
 }
 
@@ -79,54 +83,86 @@ static int is_worth_keeping(const Sqp *s, double size)
     return size < SHORT_STEP || error_of(s, s->trial_defect) < 3e-3 * size;
 }
 
+/* What the phases of one iteration hand on. Lengths are in scales, divided by `reach`. */
+typedef struct {
+    double reach; /* rounding grows with the plan, which may lie far out along an unbounded state */
+    double size;  /* of the full step */
+    double share; /* of that step which is taken */
+    int kept;     /* whether the factorisation is an earlier iteration's */
+    int extended; /* whether conjugate gradients lengthened a damped step */
+    int stale;    /* whether the Hessian was made with far larger multipliers */
+    int converged;
+} Move;
+
+/* Lengthens a damped step, and measures it. */
+static void measure_step(Sqp *s, Move *m)
+{
+    m->size = norm(s, s->step) / m->reach;
+    m->extended =
+        s->damping && s->functions && s->radius && m->size * (1 + s->damping) > s->tolerance;
+    if (m->extended) extend_step(s), m->size = norm(s, s->step) / m->reach;
+    m->converged = has_converged(s, m->size);
+}
+
+/* A QP is solved by its first step. Further ones refine a long step, or are proximal ones. */
+static int take_qp_step(Sqp *s, const Move *m)
+{
+    COPY(s->z, s->point), s->factorised = 1, s->last_size = m->size;
+    const int converged = m->converged || (m->size < 100 && !s->riccati.singular && !s->damping);
+    find_defects(s, s->z, s->defect);
+    return converged && error_of(s, s->defect) <= FEASIBLE * m->reach ? SOLVED : GO_ON;
+}
+
+/* Chooses the share of the step, and leaves the point that it leads to in `trial`. */
+static int globalise(Sqp *s, Move *m)
+{
+    if (!m->converged || s->curvature > 1) find_costates(s);
+    m->stale = hessian_is_stale(s);
+    m->converged &= !m->stale;
+    if (m->converged || m->size < TRUSTED_STEP) {
+        m->share = 1, s->least_damping = 0;
+        COPY(s->trial, s->point), find_defects(s, s->trial, s->trial_defect);
+        return error_of(s, s->trial_defect) == INFINITY ? UNDEFINED : GO_ON;
+    }
+    m->share = line_search(s, m->size);
+    return m->share || m->extended || m->kept ? GO_ON : NO_DESCENT;
+}
+
+/* The next iteration's factorisation and trust region, from how this one went. */
+static void adapt(Sqp *s, const Move *m)
+{
+    const int full = m->share == 1 && !m->stale;
+    s->factorised = full && is_worth_keeping(s, m->size);
+    s->last_size = full ? m->size : 0;
+    if (!m->kept)
+        s->radius = m->share < 1 ? m->share * fmin(m->size, s->radius)
+                                 : fmin(2 * larger(s->radius, m->size), RADIUS);
+}
+
+/* Moves to `trial`. If the call is to return, that is first brought back to the model. */
+static int conclude(Sqp *s, Move *m, int late)
+{
+    if (m->share == 1 && !m->stale && has_stalled(s)) m->converged = 1;
+    if (m->share == 1 && (m->converged || late || s->iterations == s->max_iterations))
+        m->converged &= restore_feasibility(s, FEASIBLE * m->reach);
+    if (m->share) COPY(s->z, s->trial), COPY(s->defect, s->trial_defect);
+    return m->converged ? SOLVED : late ? LATE : GO_ON;
+}
+
 static int iterate(Sqp *s, double stop)
 {
-    /* Rounding grows with the plan, which may lie far out along an unbounded state. */
-    const double began = stop < INFINITY ? now() : 0, reach = larger(1, 1e-5 * norm(s, s->z));
-    s->active.tolerance = QP_TOLERANCE * reach;
-    const int status = find_step(s, stop), kept = s->factorised;
+    const double began = stop < INFINITY ? now() : 0;
+    Move m = {.reach = larger(1, 1e-5 * norm(s, s->z)), .kept = s->factorised};
+    s->active.tolerance = QP_TOLERANCE * m.reach;
+    int status = find_step(s, stop);
     s->iterations += status != LATE;
     if (status != SOLVED) return status;
-    double size = norm(s, s->step) / reach;
-    const int extended =
-        s->damping && s->functions && s->radius && size * (1 + s->damping) > s->tolerance;
-    if (extended) extend_step(s), size = norm(s, s->step) / reach;
-    if (size == INFINITY) return UNDEFINED;
-    int converged = has_converged(s, size);
-
-    if (!s->functions) {
-        /* A QP is solved now. Further iterations refine a long step, or are proximal ones. */
-        COPY(s->z, s->point), s->factorised = 1, s->last_size = size;
-        converged |= size < 100 && !s->riccati.singular && !s->damping;
-        find_defects(s, s->z, s->defect);
-        return converged && error_of(s, s->defect) <= FEASIBLE * reach ? SOLVED : GO_ON;
-    }
-
-    double share = 1;
-    if (!converged || s->curvature > 1) find_costates(s);
-    const int stale = hessian_is_stale(s);
-    converged &= !stale;
-    if (converged || size < TRUSTED_STEP) {
-        s->least_damping = 0;
-        COPY(s->trial, s->point), find_defects(s, s->trial, s->trial_defect);
-        if (error_of(s, s->trial_defect) == INFINITY) return UNDEFINED;
-    } else {
-        share = line_search(s, size);
-    }
-    if (!share && !extended && !kept) return NO_DESCENT;
-    s->factorised = share == 1 && !stale && is_worth_keeping(s, size);
-    s->last_size = share == 1 && !stale ? size : 0;
-    if (!kept)
-        s->radius =
-            share < 1 ? share * fmin(size, s->radius) : fmin(2 * larger(s->radius, size), RADIUS);
-    if (!share) return GO_ON;
-
-    const int late = stop < INFINITY && 2 * now() - began > stop;
-    if (share == 1 && !stale && has_stalled(s)) converged = 1;
-    if (share == 1 && (converged || late || s->iterations == s->max_iterations))
-        converged &= restore_feasibility(s, FEASIBLE * reach);
-    COPY(s->z, s->trial), COPY(s->defect, s->trial_defect);
-    return converged ? SOLVED : late ? LATE : GO_ON;
+    measure_step(s, &m);
+    if (m.size == INFINITY) return UNDEFINED;
+    if (!s->functions) return take_qp_step(s, &m);
+    if ((status = globalise(s, &m)) != GO_ON) return status;
+    adapt(s, &m);
+    return conclude(s, &m, stop < INFINITY && 2 * now() - began > stop);
 }
 
 static void begin(Sqp *s, double trust)
@@ -134,10 +170,11 @@ static void begin(Sqp *s, double trust)
     for (int e = 0; e < s->riccati.size; e++)
         s->z[e] = s->entry[e] < s->given ? s->start[s->entry[e]] : 0;
     find_defects(s, s->z, s->defect);
-    CLEAR(s->price), COPY(s->trial, s->z);
+    CLEAR(s->merit_weight), COPY(s->trial, s->z);
     s->interrupted = 0, s->last_size = s->least_damping = s->likely_damping = s->progress = 0,
     s->radius = RADIUS, s->trust = trust;
     s->active.tolerance = QP_TOLERANCE;
+    s->active.patience = s->functions ? MOST_PATIENCE : LEAST_PATIENCE;
     if (s->functions || !s->factorised) {
         s->factorised = 0, s->convex = 1, s->damping = 0;
         memset(s->active.side, 0, s->active.rows.height * sizeof(int));

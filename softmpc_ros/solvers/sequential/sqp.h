@@ -30,7 +30,7 @@ typedef struct {
     Sparse rows;
     const double *lower, *upper;
     int capacity, stride, count, changes;
-    int patience;        /* how many rows it adds between two looks at the clock */
+    int patience;        /* how many rows it adds before it heeds the clock */
     int *side;           /* of each row: 1 if held at its upper bound, -1 at its lower, or 0 */
     int *member, *length;
     double *basis, *triangle, *dual, *projection, *direction, *spare, *move, *force;
@@ -60,7 +60,7 @@ typedef struct {
     double *tilt;        /* what the QP's gradient has beyond the cost's */
     int *penalised;      /* of each row: whether H has a penalty on leaving its bound */
     double *point, *step, *corrected; /* the QP's solution, the way there, and the corrected one */
-    double *trial, *trial_defect, *price; /* the line search's */
+    double *trial, *trial_defect, *merit_weight; /* the line search's */
     double *force, *extension;            /* work, over the entries */
     double *reduced, *search, *image;     /* work, over the columns of T */
     int iterations, factorisations;

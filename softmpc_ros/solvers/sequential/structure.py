@@ -15,7 +15,8 @@ from softmpc_ros.solvers.native.library import struct
 from softmpc_ros.solvers.native.tape import tape
 
 _VECTORS = (
-    "z defect gradient costate tilt point step corrected trial trial_defect price force extension"
+    "z defect gradient costate tilt point step corrected trial trial_defect merit_weight force "
+    "extension"
 )
 
 
@@ -223,8 +224,6 @@ def lay_out(program: Program, capacity: int, **settings: Any) -> Any:
         rows=rows,
         lower=lower,
         upper=upper,
-        # A nonlinear program has a plan to show only after a whole iteration.
-        patience=64 if functions else 4,
         side=np.zeros(len(lower), np.intc),
         move=np.zeros(len(free) + 3),
         force=np.zeros(size + 3),

@@ -98,6 +98,7 @@ class Step:
         """The last back end that was asked, and what it said."""
         self.iterations = plan.iterations
         self.deadline_missed = plan.deadline_missed
+        """Whether a solve was cut or put off: that of the plan, of a restart or of the steering."""
         self.backup = plan.backup
         """Whether the plan came from a backup, after the chosen back end had failed."""
         self.steered = False
@@ -160,7 +161,7 @@ class Step:
         problem = self._formulation.problem
         with np.errstate(all="ignore"):
             broken = _broken(problem.output_set, self.outputs, problem.output_scale)
-            if self._formulation.design.as_in_paper:
+            if self._formulation.design.exact_bounds:
                 return problem.state_set.violations(self.x) + broken
             return _broken(problem.state_set, self.x, problem.state_scale) + broken
 

@@ -19,15 +19,21 @@ class Actuation:
         has_feedback = design.K is not None or design.following is not None
         self.inputs = problem.actuator_set if has_feedback else problem.input_set
         """The bounds of the applied input. Feedback may use all that the actuators give."""
-        self._lower, self._upper = self.inputs.lower.tolist(), self.inputs.upper.tolist()
+        self._lower = np.nan_to_num(self.inputs.lower).tolist()
+        self._upper = np.nan_to_num(self.inputs.upper).tolist()
+        self._rest = problem.u_op
         self._step = problem.input_step
         self._centre = _centre(self.inputs, problem.input_scale) if len(self.inputs.h) else None
 
     def limit(self, u: Vector, previous: Vector | None = None) -> Vector:
-        """`u`, or an input near it that keeps the bounds, and the rate limits after `previous`."""
+        """`u`, or an input near it that keeps the bounds, and the rate limits after `previous`.
+
+        An entry that is not finite gives way to the operating point's.
+        """
         region = self.inputs
         for lower, value, upper in zip(self._lower, u.tolist(), self._upper):  # noqa: B905
             if not lower <= value <= upper:  # Looking is several times as fast as clipping.
+                u = np.where(np.isfinite(u), u, self._rest)
                 u = np.minimum(np.maximum(u, region.lower), region.upper)
                 break
         if self._centre is not None:

@@ -12,7 +12,7 @@ from softmpc_ros.problem.arrays import Mask, Vector
 
 
 class Angles:
-    """A state is spelt as near the plan as it can be, so crossing +-pi changes nothing."""
+    """A state is unwrapped as near the plan as it can be, so crossing +-pi changes nothing."""
 
     def __init__(self, problem: Problem, targeted: tuple[int, ...]) -> None:
         """`targeted` are the places of a target's entries among the model's quantities."""
@@ -66,7 +66,7 @@ class Angles:
         return y
 
     def beside(self, y: Vector, other: Vector) -> Vector:
-        """One row of targets, spelt as near another as it can be."""
+        """One row of targets, unwrapped as near another as it can be."""
         y = _nearest(y, other, self._target_wraps)
         for columns, _ in self._target_quaternions:
             y[columns] = _unit(y[columns], other[columns])

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from math import hypot, inf
+from numbers import Integral
 from time import perf_counter
 
 import numpy as np
@@ -12,18 +13,18 @@ from numpy.typing import ArrayLike
 
 from softmpc_ros.controller.actuation import Actuation
 from softmpc_ros.controller.angles import Angles
+from softmpc_ros.controller.budget import Budget
 from softmpc_ros.controller.checks import checked_vector
 from softmpc_ros.controller.offset import filtered
 from softmpc_ros.controller.planning import Planning
 from softmpc_ros.controller.quiet import quiet_caller
 from softmpc_ros.controller.references import Forecasts, Path, Reference, Trajectory
-from softmpc_ros.controller.stalls import Stalls
 from softmpc_ros.controller.target import Target
 from softmpc_ros.design import design
 from softmpc_ros.errors import SoftMpcError, StateError
 from softmpc_ros.problem import Problem, load_problem
 from softmpc_ros.problem.arrays import Vector
-from softmpc_ros.step import Move, Plan, Status, Step
+from softmpc_ros.step import Move, Status, Step
 
 _FAR = 1e8
 """A state more than this many scales away is solved for at this distance, in its direction."""
@@ -51,22 +52,16 @@ class Controller:
         self._planning = Planning(problem, self.design, self._target, self._actuation.inputs)
         planner = self._planning.scheme.planner
         self.backend_name, self.backend_note = planner.name, planner.note
-        self.deadline = problem.solver.deadline
+        self.deadline, self.work_limit = problem.solver.deadline, problem.solver.work_limit
         self.refused = 0
         """How many states were refused."""
         self.safe_input = self._actuation.limit(problem.u_op.copy())
         """The operating point's input, within the bounds."""
-        self.offset = np.zeros(model.nx)
-        """The estimated constant disturbance per sample. Zero unless tracking is offset-free."""
 
         self._quietly = quiet_caller()
         self._offset_free = tracking is not None and tracking.offset_free
-        self._stalls = Stalls(self._target.scale, self.design.objective.weighted)
         self._near = _FAR * float(problem.state_scale.min()) - hypot(*self.design.x_rest)
         self._applied = self.safe_input
-        self._last: Move | None = None
-        self._in_step = False
-        """Whether the last input is the one that the plan believes was applied."""
         if tracking is not None and tracking.trajectory is not None:
             self.set_trajectory(*tracking.trajectory)
         elif tracking is not None and tracking.path is not None:
@@ -79,17 +74,24 @@ class Controller:
         is not finite or has the wrong length raises `StateError` and changes nothing.
         """
         began = perf_counter()
-        step: Step = self._quietly(self._step, x, solve, offset, began + self._time_to_solve)
+        budget = Budget(began + self._time_to_solve, self._work_limit) if solve else None
+        step: Step = self._quietly(self._step, x, offset, budget)
         step.solve_time = perf_counter() - began
         return step
 
-    def _step(self, x: ArrayLike, solve: bool, offset: ArrayLike | None, stop: float) -> Step:
-        planning = self._planning
-        state, solved_for = self._measured(x, offset)
-        planning.shift(solved_for, self._applied, self.offset, self._forecasts)
-        plan = planning.improve(None if self._in_step else self._applied, solve, stop)
-        move = self._actuated(plan, *planning.feedback(plan, self._applied, stop))
-        return self._reported(move, state, solved_for)
+    def _step(self, x: ArrayLike, offset: ArrayLike | None, budget: Budget | None) -> Step:
+        planning, limit, previous = self._planning, self._actuation.limit, self._applied
+        measured, solved_for = self._measured(x, offset)
+        plan, wanted, steered, signals = planning.step(
+            solved_for, previous, self._forecasts, budget
+        )
+        limited = limit(wanted, previous)
+        self._applied = limited if steered is None else limit(steered, previous)
+        in_range = solved_for is measured
+        if not in_range:
+            planning.reprice(plan, measured)
+        move = Move(plan, wanted, self._applied, in_range, limited, signals, measured.copy())
+        return self._reported(move, measured)
 
     @property
     def deadline(self) -> float | None:
@@ -104,6 +106,28 @@ class Controller:
             self._planning.expect_deadline()
         self._deadline = seconds
         self._time_to_solve = inf if seconds is None else _SOLVING_SHARE * seconds
+
+    @property
+    def work_limit(self) -> int | None:
+        """The units of work that a step may do. If set, it takes the place of the deadline."""
+        return self._work_limit
+
+    @work_limit.setter
+    def work_limit(self, units: int | None) -> None:
+        if units is not None and not (isinstance(units, Integral) and units >= 1):
+            raise SoftMpcError(
+                f"The work limit must be a whole number from 1, or None, not {units}."
+            )
+        self._work_limit = None if units is None else int(units)
+
+    @property
+    def offset(self) -> Vector:
+        """The estimated constant disturbance per sample. Zero unless tracking is offset-free."""
+        return self._planning.state.offset
+
+    @offset.setter
+    def offset(self, value: Vector) -> None:
+        self._planning.state.offset = value
 
     @property
     def target(self) -> Vector | None:
@@ -134,7 +158,7 @@ class Controller:
         if self._angles is not None:
             self._angles.check_target(target)
         if self._target.set(target):
-            self._stalls.reset()
+            self._planning.state.stalls.reset()
 
     def set_trajectory(self, times: ArrayLike, values: ArrayLike) -> None:
         """Follow a row of the tracked outputs at each time, in seconds from the next step.
@@ -157,21 +181,20 @@ class Controller:
     def note_applied(self, u: ArrayLike) -> None:
         """Say that the actuators have been holding `u`, such as the safe input."""
         self._applied, _ = checked_vector(u, "input", self.problem.model.inputs)
-        self._last, self._in_step = None, False
+        state = self._planning.state
+        state.last, state.in_step = None, False
 
     def amend(self, u: ArrayLike) -> None:
         """Say that `u` went out in place of the last step's input, for that one sample."""
-        last = self._last
+        state = self._planning.state
+        last = state.last
         self.note_applied(u)
         if last is not None:
-            self._last = replace(last, applied=self._applied, bound_applies=False)
+            state.last = replace(last, applied=self._applied, bound_applies=False)
 
     def reset(self) -> None:
         """Forget the plan and the offset. The target, the signals and the last input stay."""
-        self._last, self._in_step = None, False
-        self.offset = np.zeros_like(self.offset)
         self._planning.reset()
-        self._stalls.reset()
 
     def take_over(self, previous: Controller) -> None:
         """Continue from another controller of the same plant.
@@ -190,13 +213,14 @@ class Controller:
                 self._follow(previous.reference)
             elif not previous._target.holding and (self._target.holding or self.reference):
                 self._target.set(previous._target.point)
-        self._in_step = self._planning.take_over(previous._planning) and previous._in_step
+        if self._planning.take_over(previous._planning):
+            self._planning.state.in_step = previous._planning.state.in_step
 
     def close(self) -> None:
         self._planning.close()
 
     def _measured(self, x: ArrayLike, offset: ArrayLike | None) -> tuple[Vector, Vector]:
-        """The checked state, spelt as near the plan as it can be, and the state to solve for."""
+        """The checked state, with its angles nearest the plan, and the state to solve for."""
         names, angles = self.problem.model.states, self._angles
         try:
             state, length = checked_vector(x, "state", names)
@@ -212,38 +236,29 @@ class Controller:
             self.offset = self._estimated(state) if given is None else given
         return state, state if length < self._near else self._pull_in(state)
 
-    def _actuated(self, plan: Plan, wanted: Vector, steered: Vector | None) -> Move:
-        limit, planning = self._actuation.limit, self._planning
-        limited = limit(wanted, self._applied)
-        self._applied = limited if steered is None else limit(steered, self._applied)
-        state = plan.z[planning.scheme.formulation.measured_at]
-        return Move(plan, wanted, self._applied, True, limited, planning.signals, state)
-
-    def _reported(self, move: Move, state: Vector, solved_for: Vector) -> Step:
-        plan, formulation = move.plan, self._planning.scheme.formulation
-        if solved_for is not state:
-            self._planning.reprice(plan, state)
-            move.bound_applies = False
-        if plan.status is Status.INFEASIBLE:
-            plan.cost = inf
-        if self._stalls.due():
-            present = self._target.present(state, move.applied, move.signals)
-            self._stalls.look(present, self._target.aim)
-        step = Step(formulation, move, self._last, state)
-        step.stalled, step.steered = self._stalls.stalled, move.applied is not move.limited
+    def _reported(self, move: Move, measured: Vector) -> Step:
+        planning = self._planning
+        state = planning.state
+        if move.plan.status is Status.INFEASIBLE:
+            move.plan.cost = inf
+        if state.stalls.due():
+            present = self._target.present(measured, move.applied, move.signals)
+            state.stalls.look(present, self._target.aim)
+        step = Step(planning.scheme.formulation, move, state.last, measured)
+        step.stalled, step.steered = state.stalls.stalled, move.applied is not move.limited
         if self.problem.tracking is not None:
             step.reference = self._target.wanted.copy()
-        self._last, self._in_step = move, True
+        state.last, state.in_step = move, True
         return step
 
     def _follow(self, reference: Reference) -> None:
         self._planning.expect_references()
         if self.reference is None or (self.reference.goal != reference.goal).any():
-            self._stalls.reset()
+            self._planning.state.stalls.reset()
         self._target.follow(reference)
 
     def _estimated(self, x: Vector) -> Vector:
-        last = self._last
+        last = self._planning.state.last
         if last is None:
             return self.offset
         error = x - self.problem.model.step(last.state, last.applied, last.signals)

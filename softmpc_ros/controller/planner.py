@@ -1,212 +1,219 @@
-"""Asks the back ends for a plan and trusts none of them."""
+"""Asks the back ends for a plan, and carries a solve that was cut on to its end."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from math import inf, sqrt
-from time import perf_counter
-from typing import Protocol
+from math import inf
 
 import numpy as np
 
-from softmpc_ros.formulations.program import FEASIBILITY_TOLERANCE, Indices, Program
-from softmpc_ros.problem import Problem
+from softmpc_ros.controller.budget import Budget
+from softmpc_ros.controller.judge import Judge, Plannable
+from softmpc_ros.controller.state import Agenda, Solve
+from softmpc_ros.formulations.program import FEASIBILITY_TOLERANCE
 from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.problem.spec import SolverSpec
-from softmpc_ros.solvers import Answer, Backend, Outcome, create
-from softmpc_ros.solvers.concurrency.worker import Worker
+from softmpc_ros.solvers import Answer, Outcome, create
 from softmpc_ros.solvers.feasibility import FeasibilityCheck
-from softmpc_ros.solvers.native.verifier import CompiledEvaluator, evaluator
+from softmpc_ros.solvers.native.verifier import CompiledEvaluator
 from softmpc_ros.solvers.sqp import Sqp
 from softmpc_ros.step import Plan, Status
 
 _OPTIMAL = Status.OPTIMAL
 
 
-class Plannable(Protocol):
-    """What a planner needs of a formulation, or of the steering problem."""
-
-    problem: Problem
-    program: Program
-    always_feasible: bool
-    inputs_at: Indices
-
-    def shift(self, z: Vector) -> Vector: ...
-
-    def complete(self, z: Vector) -> None: ...
-
-
-@dataclass
-class _Solver:
-    """A back end, and the solve that it has left unfinished, if any."""
-
-    name: str
-    backend: Backend
-    unfinished: Vector | None = None
-    """The parameters of that solve."""
-    begun: int = 0
-    """The tick on which it began."""
-    used: bool = False
-    """Whether its plan was taken. If so, a new measurement is worth more than its last digits."""
-
-
 class Planner:
-    """Takes an answer only if it is finite, feasible and no dearer than the candidate."""
+    """A solve that is cut keeps its parameters, and goes on at the next steps until it has bettered
+    the plan that it set out to beat. So new measurements cannot starve it.
+
+    Unfinished work is in an `Agenda`. The planner keeps only the back ends' warm starts.
+    """
 
     def __init__(
         self, formulation: Plannable, settings: SolverSpec | None = None, backups: bool = True
     ) -> None:
-        program = formulation.program
-        self._formulation, self._program, self._given = formulation, program, program.parameters
-        settings = settings or formulation.problem.solver
-        self.evaluator = evaluator(program, settings)
-        backends = create(program, settings, backups)
-        self._solvers = [_Solver(name, backend) for name, backend in backends.items()]
-        self.name, self.note = self._solvers[0].name, self._solvers[0].backend.note
+        program, settings = formulation.program, settings or formulation.problem.solver
+        self._given = program.parameters
+        self.judge = Judge(formulation, settings)
+        self._backends = create(program, settings, backups)
+        self.name, *self._backups = self._backends
+        first, verifier = self._backends[self.name], self.judge.evaluator
+        self.note = first.note
         self._check = None if formulation.always_feasible else FeasibilityCheck(program)
-        self._tick = 0
-        first = self._solvers[0].backend
         self._in_one_call = None
-        if type(first) is Sqp and first.compiled and isinstance(self.evaluator, CompiledEvaluator):
-            self._in_one_call = first, first.compiled, self.evaluator
+        if type(first) is Sqp and first.compiled and isinstance(verifier, CompiledEvaluator):
+            self._in_one_call = first, first.compiled, verifier
 
-    def improve(
-        self, candidate: Vector, feasible: bool, stop: float, guess: Vector | None = None
-    ) -> Plan:
+    def improve(self, candidate: Vector, agenda: Agenda, budget: Budget) -> Plan:
         """The best verified plan for the parameters of `candidate`, or else the candidate.
 
-        Its cost is infinite if the candidate is not known to be `feasible` and nothing replaced it.
-        With a `guess`, which has the same parameters, the first back end alone starts from that.
+        Its cost is infinite if the candidate is not feasible and nothing replaced it.
         """
-        self._tick += 1
-        solver, answer = self._solvers[0], None
-        if self._in_one_call and guess is None and solver.unfinished is None:
+        answer = None
+        if self._in_one_call and not (agenda.solves or agenda.backups) and budget.work is None:
             backend, compiled, verifier = self._in_one_call
             if not backend.cold:
-                status = compiled.solve_and_measure(candidate, verifier.address, stop)
+                status = compiled.solve_and_measure(candidate, verifier.address, budget.stop)
                 found = verifier.struct
                 cost = found.cost
                 sound = not status and found.violation <= FEASIBILITY_TOLERANCE
-                if sound and (cost <= found.candidate_cost or not feasible):
-                    count = compiled.struct.iterations
+                if sound and (cost <= found.candidate_cost or not self.judge.feasible(candidate)):
+                    count, agenda.failed = compiled.struct.iterations, False
                     return Plan(compiled.z.copy(), cost, _OPTIMAL, "", "sqp: solved", count)
-                answer = self._note(solver, compiled.answer(status, stop), candidate)
-        plan = Plan(candidate, self.evaluator.cost(candidate) if feasible else inf)
-        for solver in self._solvers:
-            self._consult(solver, plan, stop, guess, answer)
-            answer = None
-            plan.backup = plan.status is Status.OPTIMAL and solver is not self._solvers[0]
-            if plan.status is Status.OPTIMAL or plan.deadline_missed or guess is not None:
-                break
-            if self._check and solver is self._solvers[0] and self._check.infeasible(candidate):
-                plan.status, plan.reason = Status.INFEASIBLE, "no plan keeps the constraints"
-                break
+                answer = compiled.answer(status, budget.stop)
+        plan = Plan(candidate, self.judge.verified_cost(candidate))
+        agenda.failed = not self._work(self.name, agenda.solves, plan, budget, answer)
+        if agenda.failed:
+            self._ask_backups(agenda, plan, budget)
+        elif plan.status is _OPTIMAL:
+            agenda.backups.clear()
         return plan
 
-    def abandon(self) -> None:
-        """Let the next solve begin at once, unless the last is still running on a thread."""
-        solver = self._solvers[0]
-        solver.used |= not isinstance(solver.backend, Worker)
+    def attempt(self, restart: Solve, plan: Plan, agenda: Agenda, budget: Budget) -> None:
+        """Give `plan` a restart's result, if that is cheaper. A cut one stays on the agenda."""
+        agenda.solves[:] = [restart]
+        other = Plan(plan.z, plan.cost)
+        if not budget.spent:
+            self._work(self.name, agenda.solves, other, budget, only_these=True)
+        plan.iterations += other.iterations
+        if other.cost < plan.cost:
+            plan.z, plan.cost = other.z, other.cost
+        if agenda.solves:
+            plan.deadline_missed = True
 
     def expect_deadline(self) -> None:
-        self._solvers[0].backend.expect_deadline()
+        self._backends[self.name].expect_deadline()
 
     def reset(self) -> None:
-        for solver in self._solvers:
-            if solver.unfinished is None:
-                solver.backend.reset()
+        for backend in self._backends.values():
+            backend.reset()
 
     def close(self) -> None:
-        for solver in self._solvers:
-            solver.backend.close()
+        for backend in self._backends.values():
+            backend.close()
 
-    def _consult(
-        self, solver: _Solver, plan: Plan, stop: float, guess: Vector | None, answer: Answer | None
-    ) -> None:
-        """Judge the back end's `answer`, or ask it for one."""
+    def _ask_backups(self, agenda: Agenda, plan: Plan, budget: Budget) -> None:
+        if self._check and self._check.infeasible(plan.z):
+            plan.status, plan.reason = Status.INFEASIBLE, "no plan keeps the constraints"
+            return
+        for name in self._backups:
+            if self._work(name, agenda.backups.setdefault(name, []), plan, budget):
+                plan.backup = plan.status is _OPTIMAL
+                return
+
+    def _work(
+        self,
+        name: str,
+        solves: list[Solve],
+        plan: Plan,
+        budget: Budget,
+        answer: Answer | None = None,
+        only_these: bool = False,
+    ) -> bool:
+        """Take `solves` in turn, and then one from the plan in force, until `plan` is optimal.
+
+        `answer` is that of a solve from `plan` which has just been made. Returns False if a solve
+        from the plan in force failed.
+        """
+        if solves and not self._is_current(solves[0], plan):
+            if solves[0].delivered:
+                solves[:] = solves[0].sequel()
+            elif solves[0].closing_in:
+                solves[:1] = solves[0].sequel()
+        while True:
+            if not solves:
+                solves.append(Solve())
+            solve = solves[0]
+            answer, fault = self._advance(name, solves, plan, budget, answer)
+            plan.solver_status = f"{name}: {answer.message}"
+            plan.iterations += answer.iterations
+            if fault is None:
+                plan.status, plan.reason = _OPTIMAL, ""
+                solves.clear()
+                return True
+            if fault:
+                if solve.guess is None:
+                    plan.add_reason(f"{name}: {fault}")
+                self._reset(name, plan)
+                if solve.guess is None:
+                    return False
+            if only_these and not solves:
+                return True
+            if (solves and solves[0] is solve) or budget.spent:
+                plan.deadline_missed = True
+                plan.add_reason(f"{name}: the deadline passed")
+                return True
+            answer = None
+
+    def _advance(
+        self, name: str, solves: list[Solve], plan: Plan, budget: Budget, answer: Answer | None
+    ) -> tuple[Answer, str | None]:
+        """Work on the first of `solves`, and take it off if it ends.
+
+        Returns the answer and its fault: None if `plan` is now optimal, and empty if it is not
+        though nothing went wrong.
+        """
+        solve, backend, judge = solves[0], self._backends[name], self.judge
         try:
-            answer = answer or self._ask(solver, plan, stop, guess)
-            candidate = plan.z
-            fault = self._judge(answer, plan)
-            solver.used |= plan.z is not candidate
+            if solve.parameters is None:
+                start = self._begin(solve, plan)
+                answer = answer or budget.solve(backend, start)
+            else:
+                answer = budget.resume(backend)
+            late, solve.iterate = answer.outcome is Outcome.LATE, None
+            if not late:
+                solves.pop(0)
+            if answer.outcome is not Outcome.SOLVED and answer.z is not None and answer.iterations:
+                iterate = np.array(answer.z, dtype=float)
+                solve.violation = judge.evaluator.measure(iterate)[1]
+                if solve.violation > FEASIBILITY_TOLERANCE:
+                    answer = answer._replace(z=judge.mended(iterate))
+                    solve.iterate = iterate if late else None
+            if self._is_current(solve, plan):
+                fault = judge.take(answer, plan)
+                solve.delivered = judge.betters(plan.cost, solve.to_beat)
+            else:
+                self._salvage(answer, solve, solves, plan)
+                fault = answer.message if answer.outcome is Outcome.FAILED else ""
+            return answer, "" if late else fault
         except Exception as error:
-            solver.unfinished = None
-            answer = Answer(None, Outcome.FAILED, f"raised {error!r}")
-            fault = answer.message
-        plan.solver_status = f"{solver.name}: {answer.message}"
-        plan.iterations += answer.iterations
-        if fault is None:
-            plan.status, plan.reason = Status.OPTIMAL, ""
-        elif answer.outcome is Outcome.LATE:
-            plan.deadline_missed = True
-            plan.add_reason(f"{solver.name}: the deadline passed")
-        else:
-            plan.add_reason(f"{solver.name}: {fault}")
-            try:
-                solver.backend.reset()
-            except Exception as error:
-                plan.add_reason(f"its reset raised {error!r}")
+            solves[:] = [other for other in solves if other is not solve]
+            return Answer(None, Outcome.FAILED, f"raised {error!r}"), f"raised {error!r}"
 
-    def _ask(self, solver: _Solver, plan: Plan, stop: float, guess: Vector | None) -> Answer:
-        """Finish what an earlier tick began, then solve for this one if there is time."""
-        if solver.unfinished is not None:
-            current = np.array_equal(solver.unfinished, plan.z[: self._given])
-            if current or not solver.used:
-                answer = solver.backend.resume(stop)
-                if answer.outcome is not Outcome.LATE:
-                    solver.unfinished = None
-                if current:
-                    return answer
-                self._salvage(solver, answer, plan)
-                if solver.unfinished is not None or perf_counter() > stop:
-                    return Answer(None, Outcome.LATE, "time limit", answer.iterations)
-        solver.unfinished = None
-        return self._note(
-            solver, solver.backend.solve(plan.z if guess is None else guess, stop), plan.z
+    def _begin(self, solve: Solve, plan: Plan) -> Vector:
+        """The start of a solve, with this step's parameters."""
+        start, solve.to_beat = plan.z, plan.cost
+        if solve.guess is not None:
+            start = min(self.judge.versions(solve.guess, solve.age, plan.z), key=self.judge.cost)
+        if solve.detour is not None:
+            start, solve.to_beat = start + solve.detour, -inf
+        solve.parameters, solve.age = start[: self._given].copy(), 0
+        return start
+
+    def _is_current(self, solve: Solve, plan: Plan) -> bool:
+        return solve.parameters is not None and bool(
+            (solve.parameters == plan.z[: self._given]).all()
         )
 
-    def _note(self, solver: _Solver, answer: Answer, candidate: Vector) -> Answer:
-        """Remember a new solve that is not finished."""
-        solver.used = False
-        if answer.outcome is Outcome.LATE:
-            solver.unfinished, solver.begun = candidate[: self._given].copy(), self._tick
-        return answer
-
-    def _salvage(self, solver: _Solver, answer: Answer, plan: Plan) -> None:
-        """A plan for an earlier measurement is feasible for this one too, shifted or not."""
-        if answer.outcome is Outcome.FAILED:
-            solver.backend.reset()
+    def _salvage(self, answer: Answer, solve: Solve, solves: list[Solve], plan: Plan) -> None:
+        """Use an answer to other parameters: as the plan if it is cheaper, or else as a guess."""
         if answer.z is None:
             return
-        shifted = unshifted = np.array(answer.z, dtype=float)
-        for _ in range(min(self._tick - solver.begun, len(self._formulation.inputs_at))):
-            shifted = self._formulation.shift(shifted)
-        for z in (shifted, unshifted):
-            z[: self._given] = plan.z[: self._given]
-            self._formulation.complete(z)
-            cost, violation = self.evaluator.measure(z)
-            if violation <= FEASIBILITY_TOLERANCE and cost < plan.cost:
-                plan.z, plan.cost, solver.used = z, cost, True
+        assert solve.parameters is not None
+        judge = self.judge
+        z = np.concatenate([solve.parameters, np.asarray(answer.z, dtype=float)[self._given :]])
+        cost = judge.verified_cost(z)
+        if solve.detour is not None and answer.outcome is not Outcome.LATE and cost < inf:
+            solves[:] = [Solve(z, solve.restart, age=solve.age)]
+        elif judge.betters(cost, solve.to_beat):
+            best = min(judge.versions(z, solve.age, plan.z), key=judge.verified_cost)
+            solves[:] = solve.sequel()
+            if (cost := judge.verified_cost(best)) < plan.cost:
+                plan.z, plan.cost = best, cost
+            elif not solves:
+                solves.append(Solve(z, solve.restart, age=solve.age))
 
-    def _judge(self, answer: Answer, plan: Plan) -> str | None:
-        """Put the answer into `plan` if it is sound. Returns why it is not the optimum."""
-        solved = answer.outcome is Outcome.SOLVED
-        if answer.z is None:
-            return "no plan" if solved else answer.message
-        z = np.array(answer.z, dtype=float)
-        z[: self._given] = plan.z[: self._given]
-        cost, violation = self.evaluator.measure(z)
-        if violation > FEASIBILITY_TOLERANCE:
-            fault = f"its plan misses the constraints by {violation:.1e}"
-            fault = fault if violation < inf else "its plan is not finite"
-        elif cost <= plan.cost or self._equal(sqrt(cost), sqrt(plan.cost)):
-            plan.z, plan.cost, fault = z, cost, None
-        elif cost - plan.cost <= self._program.cost_tolerance(cost):
-            fault = None  # the candidate is the optimum, as far as a solver can tell
-        else:
-            fault = f"its plan costs {cost:.6g}, the shifted plan {plan.cost:.6g}"
-        return fault if solved else answer.message
-
-    def _equal(self, a: float, b: float) -> bool:
-        """Whether the roots of two costs differ by rounding alone."""
-        return abs(a - b) <= 1e-12 * (self._program.sensitivity + a)
+    def _reset(self, name: str, plan: Plan) -> None:
+        try:
+            self._backends[name].reset()
+        except Exception as error:
+            plan.add_reason(f"its reset raised {error!r}")

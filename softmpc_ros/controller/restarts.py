@@ -15,20 +15,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from softmpc_ros.controller.budget import Budget
 from softmpc_ros.controller.planner import Planner
 from softmpc_ros.controller.references.pull import Limits
 from softmpc_ros.controller.references.ruler import positions
+from softmpc_ros.controller.state import RestartState, SchemeState, Solve
 from softmpc_ros.formulations import Formulation, course
 from softmpc_ros.formulations.builder import stacked
 from softmpc_ros.problem.arrays import Matrix, Vector
-from softmpc_ros.step import Plan, Status
+from softmpc_ros.step import Plan
 
 _ARRIVED = 3e-3
 """In scales: a plan that ends this near its target needs no other."""
 _SHORT = 0.1
 """Of the way to its target: a plan that touches an obstacle and misses so much is blocked."""
 _JUMP = 0.1
-"""In scales: a target that moves so far in one step is a new one."""
+"""In scales: a target that moves so far is a new one, and so is a state."""
 _TOUCHING = 1e-3
 """Of an output's scale."""
 _LONGEST_WAIT = 128
@@ -53,85 +55,86 @@ class Restarts:
         self._edges = np.tile(h, len(stages))
         end = f.design.end
         self._may_stick = end.wheeled or f.dynamics.has_curved_outputs or bool(end.drifting.any())
-        self.reset()
 
     @staticmethod
     def needed(formulation: Formulation) -> bool:
-        """Not in the paper's formulation, which keeps its optimum."""
         design = formulation.design
         nonconvex = formulation.dynamics.link is not None
-        return nonconvex and bool(design.objective.indices) and not design.as_in_paper
+        return nonconvex and bool(design.objective.indices) and design.restarts
 
-    def reset(self) -> None:
-        self._end: Vector | None = None
-        self._target: Vector | None = None
-        self._stuck = self._due = self._attempts = 0
-        self._untried = 0
-        """How many other ways to a new target are left. One is tried on each step."""
-
-    def aim(self, target: Vector) -> None:
+    def aim(self, target: Vector, state: RestartState) -> None:
         """Take note of the plan's target."""
         design = self._formulation.design
         if design.objective.moving:
             return
-        if self._target is None or self._size(target - self._target) > _JUMP:
+        if state.target is None or self._size(target - state.target) > _JUMP:
             # A plan that has to stop falls short of a far target by design; a free one should not.
             end = design.end
-            self._untried = len(design.u_rest) if end.wheeled else int(end.kind == "free")
-        self._target = target
+            state.untried = len(design.u_rest) if end.wheeled else int(end.kind == "free")
+        state.target = target
 
-    def improve(self, plan: Plan, stop: float) -> None:
-        """Give an optimal plan a better point, if an attempt is due and finds one."""
-        if not (self._may_stick or self._untried):
+    def drop_if_outdated(self, candidate: Vector, own: SchemeState) -> None:
+        """An attempt that was cut goes on only while the plant waits and nothing else changes.
+
+        Its answer would not fit otherwise, and it keeps the back end from following the plant.
+        """
+        solves, program = own.agenda.solves, self._formulation.program
+        if solves and (cause := solves[0].restart) is not None:
+            change = np.abs(candidate - cause) / program.scale
+            if change[: program.parameters].max() > _JUMP:
+                solves.clear()
+
+    def improve(self, plan: Plan, own: SchemeState, budget: Budget) -> None:
+        """Give a plan a better point, if an attempt is due and finds one."""
+        state = own.restarts
+        if not (self._may_stick or state.untried):
             return
         f, z = self._formulation, plan.z
         rows = f.quantities(z)[:, self._indices]
-        before, self._end = rows[0] if self._end is None else self._end, rows[-1]
+        before, state.end = rows[0] if state.end is None else state.end, rows[-1]
         error = z[f.targets_at[-1]] - rows[-1]
         missed = self._size(error)
         if not missed > _ARRIVED:
-            self._stuck = self._due = self._untried = 0
+            state.stuck = state.due = state.untried = 0
             return
         rests = self._size(rows[-1] - before) <= 0.02 * min(missed, 0.5)
         short = missed > _SHORT * self._size(error + rows[-1] - rows[0])
         blocked = short and (self._obstacles @ z >= self._edges).any()
         stops = self._stops(z)
         if not (self._may_stick and (rests or blocked or stops)):
-            self._stuck = max(self._stuck - 1, 0)
-            self._due = min(self._due, 4 * self._stuck // 3)
-            if self._untried:
-                self._untried -= 1
-                self._set_off(plan, short, stop)
+            state.stuck = max(state.stuck - 1, 0)
+            state.due = min(state.due, 4 * state.stuck // 3)
+            if state.untried:
+                state.untried -= 1
+                self._set_off(plan, short, own, budget)
             return
-        self._stuck += 1
-        if self._stuck <= self._due:
+        state.stuck += 1
+        if state.stuck <= state.due:
             return
-        self._due = self._stuck + min(self._stuck // 3, _LONGEST_WAIT)
-        self._attempts += 1
-        if blocked and len(self._positions) > 1 and not (rests and self._attempts % 3 == 0):
-            guess = self._swerved(plan, rows, stop)
-        elif stops and self._attempts % 3:
-            guess = course.write(f, self._bent(course.read(f, z, f.stages), z), z)
+        state.due = state.stuck + min(state.stuck // 3, _LONGEST_WAIT)
+        state.attempts = count = state.attempts + 1
+        if blocked and len(self._positions) > 1 and not (rests and count % 3 == 0):
+            swerve = Solve(z, restart=z, detour=self._aside(z, rows, count))
+            self._planner.attempt(swerve, plan, own.agenda, budget)
+        elif stops and count % 3:
+            self._try(self._bent(course.read(f, z, f.stages), z), plan, own, budget)
         else:
-            guess = course.write(f, self._moved(course.read(f, z, f.stages), min(missed, 1.0)), z)
-        self._try(guess, plan, stop)
+            way = self._moved(course.read(f, z, f.stages), min(missed, 1.0), count)
+            self._try(way, plan, own, budget)
 
-    def _set_off(self, plan: Plan, short: bool, stop: float) -> None:
+    def _set_off(self, plan: Plan, short: bool, own: SchemeState, budget: Budget) -> None:
         """Reverse one of a wheeled plant's inputs. Bend any other `short` plan to its target."""
-        f, z = self._formulation, plan.z
-        if not (short or f.design.end.wheeled):
+        f, z, wheeled = self._formulation, plan.z, self._formulation.design.end.wheeled
+        if not (short or wheeled):
             return
         way = course.read(f, z, f.stages)
-        way = self._mirrored(way, self._untried) if f.design.end.wheeled else self._bent(way, z)
-        self._try(course.write(f, way, z), plan, stop)
-        self._planner.abandon()  # The plant is under way, so the next state matters more.
+        way = self._mirrored(way, own.restarts.untried) if wheeled else self._bent(way, z)
+        self._try(way, plan, own, budget)
 
-    def _try(self, guess: Vector, plan: Plan, stop: float) -> None:
+    def _try(self, way: course.Course, plan: Plan, own: SchemeState, budget: Budget) -> None:
+        guess = course.write(self._formulation, way, plan.z)
         if np.isfinite(guess).all():
-            other = self._planner.improve(plan.z, True, stop, guess)
-            plan.iterations += other.iterations
-            if other.status is Status.OPTIMAL and other.cost < plan.cost:
-                plan.z, plan.cost = other.z, other.cost
+            self._planner.attempt(Solve(guess, restart=plan.z), plan, own.agenda, budget)
 
     def _size(self, change: Vector) -> float:
         return float(np.abs(change / self._scale).max())
@@ -154,30 +157,24 @@ class Restarts:
         states = plan.states + np.linspace(0.0, 1.0, len(plan.states))[:, None] * bend
         return replace(plan, states=states, steady=(states[-1], design.u_rest))
 
-    def _swerved(self, plan: Plan, rows: Matrix, stop: float) -> Vector:
-        """The plan for targets that lie to one side of the true ones, each side in turn."""
+    def _aside(self, z: Vector, rows: Matrix, attempt: int) -> Vector:
+        """What moves the targets to one side of the true ones, each side in turn."""
         at = self._formulation.targets_at[:, self._positions]
         start, end = rows[[0, -1]][:, self._positions]
-        error = plan.z[at[-1]] - end
-        random = np.random.default_rng(self._attempts // 2)
+        error = z[at[-1]] - end
+        random = np.random.default_rng(attempt // 2)
         side = random.normal(size=len(error))
         side -= error * (side @ error) / max(error @ error, 1e-300)
         length = max(np.linalg.norm(error), np.linalg.norm(error + end - start))
-        aside = plan.z.copy()
-        aside[at] += (
-            (-1) ** self._attempts * random.uniform(0.4, 1) * length * side / np.linalg.norm(side)
-        )
-        found = self._planner.improve(aside, True, stop, aside)
-        plan.iterations += found.iterations
-        guess = found.z.copy()
-        guess[at] = plan.z[at]
-        return guess
+        change = np.zeros_like(z)
+        change[at] = (-1) ** attempt * random.uniform(0.4, 1) * length * side / np.linalg.norm(side)
+        return change
 
-    def _moved(self, plan: course.Course, missed: float) -> course.Course:
+    def _moved(self, plan: course.Course, missed: float, attempt: int) -> course.Course:
         """A wheeled plant is driven by other inputs. Any other plan is bent sideways."""
         problem = self._formulation.problem
         model = problem.model
-        random = np.random.default_rng(self._attempts)
+        random = np.random.default_rng(attempt)
         progress = np.linspace(0.0, 1.0, len(plan.states))[:, None]
         if not self._formulation.design.end.wheeled:
             bend = 0.3 * missed * problem.state_scale * random.normal(size=model.nx)

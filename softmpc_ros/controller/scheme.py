@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import inf
+from functools import cached_property
 
 import numpy as np
 
@@ -11,30 +11,52 @@ from softmpc_ros.controller.planner import Planner
 from softmpc_ros.controller.restarts import Restarts
 from softmpc_ros.design import Design
 from softmpc_ros.formulations import course, formulate
-from softmpc_ros.formulations.program import FEASIBILITY_TOLERANCE
 from softmpc_ros.problem import Polytope, Problem
 from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.problem.operating_point import settle
-from softmpc_ros.step import Plan, Status
 
 
 class Scheme:
+    """It holds no plan, so one serves any `State`."""
+
     def __init__(self, problem: Problem, design: Design, inputs: Polytope) -> None:
         self.formulation = formulation = formulate(problem, design)
         self.planner = Planner(formulation)
+        self.judge = self.planner.judge
         self.kappa = Kappa(formulation, inputs)
         self.restarts = (
             Restarts(formulation, self.planner) if Restarts.needed(formulation) else None
         )
         steering = self.kappa.steering
         self.planners = [self.planner] + ([] if steering is None else [steering.planner])
-        bounded = problem.state_set, problem.output_set
-        blind = any(len(region.rows()[1]) for region in bounded) or len(problem.input_set.h)
-        self.recursive = formulation.always_feasible and not (design.end.kind == "free" and blind)
-        """Whether a feasible plan is sure to be feasible once it is shifted."""
 
-    def feasible(self, z: Vector) -> bool:
-        return self.planner.evaluator.measure(z)[1] <= FEASIBILITY_TOLERANCE
+    def fresh_starts(self, x: Vector, u: Vector, signals: Vector) -> list[Vector]:
+        """Finite plans that owe nothing to an earlier one. They need not be feasible.
+
+        They rest where the plant is, if the design starts there, and at the design's steady state.
+        """
+        f = self.formulation
+        near = [self.at_rest(x, u, signals)] if f.design.starts_at_plant else []
+        return [z for z in near if np.isfinite(z).all()] + [f.program.origin.copy()]
+
+    def waiting(self, near: Vector, u: Vector) -> Vector:
+        """What to follow until the first solve delivers, given the plan that rests at the plant.
+
+        A plant that needs no feedback keeps its input `u`, which spares the actuators a jump.
+        """
+        f = self.formulation
+        if f.design.K is not None or f.design.following is not None:
+            return near
+        z = near.copy()
+        z[f.x_bar_at], z[f.inputs_at] = z[f.measured_at], u
+        z = f.rolled_out(z)
+        return z if np.isfinite(z).all() else near
+
+    @cached_property
+    def at_operating_point(self) -> Vector:
+        """The one place where the model is sure to have derivatives."""
+        problem = self.formulation.problem
+        return self.at_rest(problem.x_op, problem.u_op, problem.model.signal_values)
 
     def at_rest(self, x: Vector, u: Vector, signals: Vector) -> Vector:
         """A plan that stays as near `x` as the bounds allow. It may not be feasible."""
@@ -61,34 +83,7 @@ class Scheme:
         return course.write(f, plan, f.program.origin)
 
     def adopted(self, other: Scheme, z: Vector) -> Vector:
-        """Another scheme's plan as one of this scheme. It may not be feasible."""
+        """Another scheme's plan as one of this scheme. It is finite, but may not be feasible."""
         f = self.formulation
-        return course.write(f, course.read(other.formulation, z, f.stages), f.program.origin)
-
-    def plan(self, candidate: Vector, feasible: bool, applied: Vector | None, stop: float) -> Plan:
-        """The best verified plan. Its cost is infinite if there is none.
-
-        `applied` is the last input, if the candidate believes in another.
-        """
-        previous, planner = self.formulation.previous_input, self.planner
-        if previous is not None and applied is not None:
-            # Start from the input that was really applied. If no plan can, the candidate is still
-            # feasible after its own last input, and the actuation bridges the gap.
-            start = candidate.copy()
-            start[previous.at] = applied
-            plan = planner.improve(start, False, stop)
-            if plan.cost == inf and self.formulation.always_feasible and not plan.deadline_missed:
-                plan = planner.improve(candidate, feasible, stop)
-        else:
-            plan = planner.improve(candidate, feasible, stop)
-        if self.restarts is not None and plan.status is Status.OPTIMAL:
-            self.restarts.improve(plan, stop)
-        return plan
-
-    def reset(self) -> None:
-        for planner in self.planners:
-            planner.reset()
-        if self.restarts is not None:
-            self.restarts.reset()
-        if self.kappa.steering is not None:
-            self.kappa.steering.forget()
+        z = course.write(f, course.read(other.formulation, z, f.stages), f.program.origin)
+        return np.where(np.isfinite(z), z, f.program.origin)

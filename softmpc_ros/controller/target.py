@@ -23,7 +23,7 @@ class Target:
         self._indices = list(design.objective.indices or range(problem.model.nx))
         self.scale = problem.quantity_scale[self._indices]
         self._angles = angles if angles is not None and angles.moves_targets else None
-        self.point = self._spelt = first_target(problem, design)
+        self.point = self._unwrapped = first_target(problem, design)
         """The set point, as it was given."""
         self.reference: Reference | None = None
         self.holding = problem.tracking is not None and problem.tracking.hold
@@ -42,12 +42,16 @@ class Target:
         """Returns whether that is news."""
         news = self.reference is not None or self.holding or bool((point != self.point).any())
         if news:
-            self.point = self._spelt = point
+            self.point = self._unwrapped = point
             self.reference, self.holding, self.changed = None, False, True
         return news
 
     def follow(self, reference: Reference) -> None:
         self.reference, self.holding, self.changed = reference, False, True
+
+    def reset(self) -> None:
+        """There is a new plan to be told."""
+        self._unwrapped, self.changed = self.point, True
 
     @property
     def moving(self) -> bool:
@@ -83,15 +87,17 @@ class Target:
         present = self.present(x, u, signals)
         if self.reference is not None:
             count = objective.weighted + 1 if objective.moving else 1
+            # A reading outside the model's domain must not spoil a path's progress.
+            present = np.where(np.isfinite(present), present, self.wanted)
             rows, self._near = self.reference.preview(present, planned, count), False
         else:
             if self.holding and np.isfinite(present).all():
                 self.set(present)
             if self._angles is not None:
-                self._spelt = self._angles.target(self._spelt, x, self.changed)
-            rows = self._spelt[None]
+                self._unwrapped = self._angles.target(self._unwrapped, x, self.changed)
+            rows = self._unwrapped[None]
             if self.changed:
-                furthest = np.maximum(self._upper - self._spelt, self._spelt - self._lower)
+                furthest = np.maximum(self._upper - self._unwrapped, self._unwrapped - self._lower)
                 self._near = objective.pull is None or bool((furthest <= objective.pull).all())
         self.wanted, self.changed = rows[0], self.holding
         if self._near or objective.pull is None:

@@ -12,7 +12,7 @@ from softmpc_ros.design.classify import classify
 from softmpc_ros.design.equilibria import stranded
 from softmpc_ros.design.objective import design_objective
 from softmpc_ros.design.result import End, EndKind, Objective, Terminal
-from softmpc_ros.design.traits import Traits, as_in_paper, no_terminal_set
+from softmpc_ros.design.traits import Traits, no_terminal_set
 from softmpc_ros.errors import DesignError
 from softmpc_ros.problem.arrays import Matrix
 
@@ -49,7 +49,7 @@ def design_end(traits: Traits, terminal: Terminal | None) -> tuple[End, Objectiv
 
 def _kind(traits: Traits, terminal: Terminal | None) -> tuple[EndKind, str]:
     problem, plant, asked = traits.problem, traits.plant, traits.problem.formulation.end
-    if as_in_paper(problem):
+    if traits.as_in_paper:
         return "rest" if terminal is None else "terminal_set", "as in the paper"
     if asked not in (None, "auto", "paper"):
         return cast(EndKind, asked), "given"
@@ -102,7 +102,7 @@ def _stages(
     problem, horizon, tail = traits.problem, traits.problem.horizon, traits.problem.formulation.tail
     if tail is None:
         chosen = problem.formulation.end in (None, "auto", "paper")
-        tail = "auto" if chosen and (traits.moving or not as_in_paper(problem)) else 0
+        tail = "auto" if chosen and (traits.moving or not traits.as_in_paper) else 0
     # A filter passes a command on for as long as the plant could keep its bounds afterwards.
     weighted = 1 if traits.filters else horizon
     if isinstance(tail, int):

@@ -14,7 +14,7 @@ from softmpc_ros.design.attraction import (
 )
 from softmpc_ros.design.linalg import ratio
 from softmpc_ros.design.result import End, Objective
-from softmpc_ros.design.traits import Traits, as_in_paper
+from softmpc_ros.design.traits import Traits
 from softmpc_ros.problem.arrays import Matrix
 
 _WHEELED = 100.0
@@ -28,7 +28,7 @@ def design_objective(traits: Traits, end: End, weighted: int, direct: bool) -> O
     problem, plant, tracking = traits.problem, traits.plant, traits.problem.tracking
     if end.kind == "terminal_set":
         return Objective((), written_weight(problem), weighted)
-    if as_in_paper(problem) and not direct and tracking is not None:
+    if traits.as_in_paper and not direct and tracking is not None:
         return Objective(tracking.indices, written_weight(problem), weighted, tracking.weight)
     indices = aimed(problem, direct)
     attraction = Attraction(traits.regulator, traits.stage, indices)

@@ -6,6 +6,7 @@ import itertools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from softmpc_ros.design.ending import design_end
 from softmpc_ros.design.feedback import Feedback
 from softmpc_ros.design.implicit import design_implicit
 from softmpc_ros.design.metric import Metric, covers_bound, design_metric, local_metric
-from softmpc_ros.design.result import Design, Evidence, PlantClass
+from softmpc_ros.design.result import Design, End, Evidence, PlantClass
 from softmpc_ros.design.scaled import Scaled
 from softmpc_ros.design.steady import steady_state
 from softmpc_ros.design.steering import design_following, design_steering
@@ -62,7 +63,17 @@ def for_references(problem: Problem, result: Design) -> Design:
             )
     if end.kind != "free" and result.end.kind != "free":  # So that any plan can be carried over.
         end = replace(end, stages=max(end.stages, result.end.stages))
-    return replace(result, lam=lam, end=end, objective=objective, as_in_paper=False)
+    return replace(result, lam=lam, end=end, objective=objective, **_mode(False, end))
+
+
+def _mode(as_in_paper: bool, end: End) -> dict[str, Any]:
+    """The fields of `Design` that tell the paper's formulation from ours, for the controller."""
+    return {
+        "as_in_paper": as_in_paper,
+        "starts_at_plant": not as_in_paper and end.kind != "terminal_set",
+        "restarts": not as_in_paper,
+        "exact_bounds": as_in_paper,
+    }
 
 
 @contextmanager
@@ -127,7 +138,7 @@ def _design(problem: Problem, progress: Progress) -> Design:
     lam = problem.formulation.lam
     if lam is None:
         penalty = implicit.near_rest(plant) if implicit else metric.P
-        if end.kind == "terminal_set" or as_in_paper(problem):
+        if end.kind == "terminal_set" or traits.as_in_paper:
             lam = weights.default_lambda(weights.curvature(plant, terminal_cost), penalty)
         else:
             lam = weights.outbidding_lambda(traits.regulator, objective, end.stages, penalty)
@@ -156,10 +167,10 @@ def _design(problem: Problem, progress: Progress) -> Design:
         end=end,
         objective=objective,
         drifting=drifting,
-        as_in_paper=as_in_paper(problem),
         evidence=metric.evidence,
         following=design_following(plant, metric, traits.regulator),
         steering=design_steering(plant, metric, traits.regulator, end.stages),
+        **_mode(traits.as_in_paper, end),
     )
     warnings += cautions(plant, result, traits)
     progress("end of the plan", 1.0)

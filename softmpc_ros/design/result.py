@@ -172,3 +172,9 @@ class Design:
     """Whether the plan ends as the paper's does, with no tail and no bound on the target's pull."""
     following: Following | None = None
     steering: Steering | None = None
+    starts_at_plant: bool = False
+    """Whether a first plan rests where the plant is, and not at ``x_rest``."""
+    restarts: bool = False
+    """Whether a plan that may be a poor local optimum is tried from other guesses."""
+    exact_bounds: bool = False
+    """Whether a state that passes its bound by a hair counts as a violation."""

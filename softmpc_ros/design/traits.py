@@ -59,6 +59,7 @@ class Traits:
         """The `drifting` states must go on changing while the plant holds its target."""
         self.plant, self.drifting, self.moving = plant, drifting, moving
         self.problem = problem = plant.problem
+        self.as_in_paper = as_in_paper(problem)
         self.lengths = problem.horizon, length.longest(problem)
         """The fewest and the most stages of a plan."""
         self._ignored = drifting & plant.structure.bystanders()
@@ -96,7 +97,7 @@ class Traits:
         """Whether a target is an input, or a speed that a bound keeps from being held for ever."""
         if any(self._are_inputs):
             return True
-        if self.problem.tracking is None or self.drifting.any() or as_in_paper(self.problem):
+        if self.problem.tracking is None or self.drifting.any() or self.as_in_paper:
             return False
         blocked = self.plant.structure.odometers()
         return bool(blocked.any()) and targets_are_speeds(self.plant, blocked)
@@ -111,7 +112,7 @@ class Traits:
     def given_weight(self) -> Matrix | None:
         """`tracking.weight`, unless it is left to the design."""
         tracking = self.problem.tracking
-        if tracking is None or not (tracking.weight_given or as_in_paper(self.problem)):
+        if tracking is None or not (tracking.weight_given or self.as_in_paper):
             return None
         return tracking.weight
 

@@ -17,6 +17,9 @@ from softmpc_ros.formulations.stages import Dynamics, Stage
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Matrix, Vector
 
+_RUNAWAY = 1e12
+"""In scales: a continued plan goes no further out. Rounding leaves four digits of a scale there."""
+
 
 class Formulation(ABC):
     """A plan `x_0 .. x_L, u_0 .. u_{L-1}` over the horizon and its tail, stated as a `Program`.
@@ -56,13 +59,38 @@ class Formulation(ABC):
         """`z[order]` moves every stage one step forward."""
         self.plain_shift = isinstance(self.end, RestEnd)
         """Whether that is all of `shift`."""
+        self._may_stray = self.dynamics.link is not None or isinstance(self.end, FreeEnd)
+        self._wild = np.abs(self.program.origin) + _RUNAWAY * self.program.scale
+        self._tame = float(self._wild.min()) ** 2
 
-    def shift(self, z: Vector) -> Vector:
-        """The plan one step later, continued as its end says. `complete` must follow."""
+    def shift(self, z: Vector, gain: Matrix | None = None) -> Vector:
+        """The plan one step later, continued as its end says. `complete` must follow.
+
+        `gain` replaces the one that continues a free end. An entry that would leave the model's
+        domain or run away keeps its value, so a finite plan stays finite, if not feasible.
+        """
         shifted = z.take(self.order)
         if not self.plain_shift:
-            self.end.extend(z, shifted)
+            self.end.extend(z, shifted, gain)
+            if self._may_stray and not shifted.dot(shifted) < self._tame:
+                shifted = np.where(np.abs(shifted) < self._wild, shifted, z)
         return shifted
+
+    def rolled_out(self, z: Vector) -> Vector:
+        """The plan that the inputs of `z` give from its first state.
+
+        It obeys the model, but may break a bound or miss its end.
+        """
+        z = z.copy()
+        for stage in self.plan:
+            self.dynamics.evaluate(z, stage)
+        if self.steady is not None:
+            if self.design.end.kind != "free":
+                z[self.steady.x.at] = z[self.states_at[-1]]
+            self.dynamics.evaluate(z, self.steady)
+        self.end.refresh(z)
+        self.complete(z)
+        return z
 
     @abstractmethod
     def complete(self, z: Vector) -> None:

@@ -18,7 +18,7 @@ class PlanEnd(ABC):
         """Entries of the shifted plan's last stage, and the entries that they copy."""
         return []
 
-    def extend(self, z: Vector, shifted: Vector) -> None:  # noqa: B027
+    def extend(self, z: Vector, shifted: Vector, gain: Matrix | None) -> None:  # noqa: B027
         """Fill in the rest of that stage, after the stages of `z` have been moved."""
 
     def refresh(self, z: Vector) -> None:  # noqa: B027
@@ -57,7 +57,7 @@ class MotionEnd(PlanEnd):
             (steady.x[drifting], steady.following[drifting]),
         ]
 
-    def extend(self, z: Vector, shifted: Vector) -> None:
+    def extend(self, z: Vector, shifted: Vector, gain: Matrix | None) -> None:
         self._dynamics.evaluate(shifted, self._steady)
 
     def law(self, x: Affine, previous: Affine) -> Affine:
@@ -85,7 +85,7 @@ class TerminalSetEnd(PlanEnd):
         if terminal.ellipsoid is not None:
             self._whitened = root(terminal.ellipsoid) @ self.state
 
-    def extend(self, z: Vector, shifted: Vector) -> None:
+    def extend(self, z: Vector, shifted: Vector, gain: Matrix | None) -> None:
         shifted[self._at] = self._values.value(z)
         if not self._is_affine:
             self._dynamics.evaluate(shifted, self._last)
@@ -117,15 +117,18 @@ class FreeEnd(PlanEnd):
         assert design.end.gain is not None
         self._dynamics, (self._last, self._final), self._rest = dynamics, stages, rest
         self._inputs, self._step = design.input_set, problem.input_step
-        self.use(design.end.gain)
+        self._gain = design.end.gain
+        x, u = self._last.following, self._last.u
+        self._law, self._error = self.law(x, u), x - rest[0]
 
-    def use(self, gain: Matrix) -> None:
-        """Continue with this gain on the last state and input, made for where the plan is now."""
-        self._gain = gain
-        self._law = self.law(self._last.following, self._last.u)
-
-    def extend(self, z: Vector, shifted: Vector) -> None:
-        at, u = self._last.u.at, self._law.value(z)
+    def extend(self, z: Vector, shifted: Vector, gain: Matrix | None) -> None:
+        """`gain` acts on the last state, and was made for where the plan is now."""
+        at = self._last.u.at
+        u = (
+            self._law.value(z)
+            if gain is None
+            else self._rest[1].value(z) + gain @ self._error.value(z)
+        )
         if self._step is not None:
             u = np.clip(u, z[at] - self._step, z[at] + self._step)
         shifted[at] = np.minimum(np.maximum(u, self._inputs.lower), self._inputs.upper)

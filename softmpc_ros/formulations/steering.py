@@ -76,11 +76,22 @@ class SteeringProblem:
                 self.dynamics.evaluate(z, stage, successor=False)
 
     def shift(self, z: Vector) -> Vector:
-        """An answer that is late is of no use, since its first state is past."""
-        return z
+        """The states and inputs a step later, as a guess.
+
+        Its slacks are zero, so that a solver takes the bounds that it breaks for active ones.
+        """
+        shifted, states, inputs = self.program.origin.copy(), z[self.states_at], z[self.inputs_at]
+        shifted[: self.program.parameters] = z[: self.program.parameters]
+        self.start(shifted, *(np.concatenate([rows[1:], rows[-1:]]) for rows in (states, inputs)))
+        return shifted
 
     def complete(self, z: Vector) -> None:
-        """Nothing is done for a late answer."""
+        """Start at the measured state."""
+        z[self.states_at[0]] = z[self.given_at[: self.states_at.shape[1]]]
+
+    def rolled_out(self, z: Vector) -> Vector:
+        """Left as it is: only the first input is used, and that needs no feasible plan."""
+        return z
 
     def _soften(self, b: Builder, value: Affine, region: Polytope, scale: Vector, k: int) -> None:
         """One slack serves both bounds of a quantity."""

@@ -187,6 +187,12 @@ class SolverSpec(Spec):
     deadline: Positive | None = Field(
         None, description="Seconds that a step may take. Default: none, except in the node."
     )
+    work_limit: Integer | None = Field(
+        None,
+        ge=1,
+        description="Units of work, about one iteration each, that a step may do. It takes the "
+        "place of the deadline, so that a run with cut solves repeats exactly.",
+    )
     compile: Literal["auto"] | bool = Field(
         "auto", description="Whether to generate and compile C; `auto` does if it can."
     )

@@ -6,12 +6,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from difflib import get_close_matches
 from enum import Enum
+from math import inf
 from typing import Any, ClassVar, NamedTuple
 
 from softmpc_ros.errors import SolverError
 from softmpc_ros.formulations import Program
 from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.problem.spec import SolverSpec
+
+ONE_UNIT = -inf
+"""A `stop` that is always past, so that the call does one unit of work on any machine."""
 
 
 class Outcome(Enum):
@@ -63,7 +67,7 @@ class Backend(ABC):
         """Get ready for a finite `stop`."""
 
     def reset(self) -> None:  # noqa: B027
-        """Forget any warm start. Called after an answer that could not be used."""
+        """Forget any warm start. Called after an answer that could not be used, and at a reset."""
 
     def close(self) -> None:  # noqa: B027
         """Free what garbage collection would not."""

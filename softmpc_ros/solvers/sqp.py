@@ -45,6 +45,7 @@ class Sqp(Backend):
             self._expected_plan = answer.z
         self.cold = True
         """Whether the next solve is the first since set-up or a reset."""
+        self._iteration.reset()
 
     def _cost(self, z: Vector) -> float:
         return float(np.sum(np.square(self.program.residuals @ z)))

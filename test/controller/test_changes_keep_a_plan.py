@@ -78,7 +78,7 @@ def change(controller, kind, size, seed):
 def broken_by(controller):
     """How far the plan in force is from the model and the bounds, by the problem's own data."""
     problem, planning = controller.problem, controller._planning
-    f, z, model = planning.scheme.formulation, planning.z, problem.model
+    f, z, model = planning.scheme.formulation, planning.state.z, problem.model
     states, inputs, signals = z[f.states_at], z[f.inputs_at], z[f.signals_at]
     points = list(zip(states, inputs, signals, strict=False))
     following = np.array([model.step(*point) for point in points])
@@ -110,6 +110,6 @@ def test_the_shifted_plan_is_feasible_after_any_change(name, changes):
         for solve in (False, solves and size <= 100):
             step = controller.step(x, solve=solve)
             assert step.status != "infeasible" and not problem.actuator_set.violations(step.u)
-            assert controller._planning.scheme.feasible(controller._planning.z)
+            assert controller._planning.scheme.judge.feasible(controller._planning.state.z)
             assert broken_by(controller) < 1e-5
             x = problem.model.step(x, step.u)

@@ -13,8 +13,8 @@ _DOUBLINGS = 10
 """The plan's end is taken to last for two to the power of this many samples."""
 
 
-class Gains:
-    """The time-varying LQR of the model, linearised at each stage, in scaled coordinates."""
+class TimeVaryingLqr:
+    """The LQR of the model, linearised at each stage, in scaled coordinates."""
 
     def __init__(self, problem: Problem, weights: Following) -> None:
         self._model = problem.model

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from softmpc_ros.design.attraction import has_bounds
+from softmpc_ros.design.kinks import kinks
 from softmpc_ros.design.result import Cap, Design
 from softmpc_ros.design.scaled import Scaled
 from softmpc_ros.design.steady import steady_state
@@ -32,6 +33,12 @@ def cautions(plant: Scaled, design: Design, traits: Traits) -> Iterator[str]:
         yield from _missed_target(plant, design)
     yield from (capped(problem, cap) for cap in design.end.caps if cap.matters)
     yield from _coarse_integration(plant)
+    for kink in kinks(plant):
+        yield (
+            f"There is a kink in {kink} where the plant is to rest: it has no derivative there. "
+            "The solver may fail near that point, and the plant stop short of it. Round it off, as "
+            "sqrt(a^2 + b^2 + 0.01) does for hypot(a, b), or move the target away from it."
+        )
     if problem.formulation.type not in BASELINES and problem.formulation.end is not None:
         yield from _given_end(problem, design, traits)
     if problem.formulation.type not in BASELINES and design.as_in_paper:

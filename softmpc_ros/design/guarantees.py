@@ -10,6 +10,7 @@ import numpy as np
 from softmpc_ros.design.constants import bounding_box
 from softmpc_ros.design.feedback import Feedback
 from softmpc_ros.design.invariant import support
+from softmpc_ros.design.kinks import kinks
 from softmpc_ros.design.linalg import largest, reach, smallest
 from softmpc_ros.design.pipeline import BASELINES
 from softmpc_ros.design.result import Design
@@ -39,6 +40,9 @@ def assumptions(problem: Problem, design: Design) -> list[Finding]:
             found.append(_contraction(problem, design))
         if design.K is not None:
             found.append(_unclipped(problem, design))
+        if kinked := kinks(plant):
+            detail = f"there is a kink in {' and '.join(kinked)}"
+            found.append(Finding("a solver can find the optimum at rest", "not met", detail))
     return found
 
 

@@ -81,7 +81,7 @@ class Ticker:
     def restart(self) -> None:
         """Forget the plan and the inputs that were on their way."""
         self._restarted, self._moved = True, self.counts["ticks"] > 0
-        self._forget_plan()
+        self.controller.reset()
         self.observer.forget()
 
     def control(
@@ -100,7 +100,7 @@ class Ticker:
         controller, actuators, observer = self.controller, self.actuators, self.observer
         if self.safe_status is not None:
             self.safe_status = None
-            self._forget_plan()  # the estimate of the disturbance assumes unbroken ticks
+            self.controller.reset()  # the estimate of the disturbance assumes unbroken ticks
         actuators.note_state(measured.values, None)
         self._heed(context, controlling=True)
         x = observer.state(measured, context.renewed, now, controller)
@@ -182,6 +182,7 @@ class Ticker:
             if previous.target is not None and not self.guidance.holds:
                 change.controller.set_target(previous.target)
             change.controller.deadline = previous.deadline
+            change.controller.work_limit = previous.work_limit
             change.controller.take_over(previous)
             self.controller = self.guidance.controller = change.controller
             self.actuators.safe = SafeInput(change.controller)
@@ -201,11 +202,6 @@ class Ticker:
         if self.actuators.correct(context.applied, controlling):
             self.controller.amend(self.actuators.holding)
             self.observer.amend(self.actuators.holding)
-
-    def _forget_plan(self) -> None:
-        # A reset changes a new controller's last bits, and a run should equal its simulation.
-        if self.counts["ticks"]:
-            self.controller.reset()
 
     def _issue(
         self,

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import yaml
 
+from benchmarks.gallery import catalogue
 from softmpc_ros import Controller, load_problem
 from softmpc_ros.analysis.bags import BagReader, BagWriter
 from softmpc_ros.analysis.run_log import read_csv
@@ -142,6 +143,38 @@ def test_ticks_that_missed_their_deadline_are_marked(tmp_path, replay, overrides
     missed = [k for k, tick in enumerate(rig.ticks) if tick.step.deadline_missed]
     result = replay(tmp_path / "bag")
     assert missed and (result["deadline_ticks"], result["mismatches"]) == (missed, 0)
+
+
+ROOM = catalogue.FOLDER / "room.yaml"
+
+
+@pytest.mark.parametrize(("name", "limit"), [("car", 6), ("furuta", 10)])
+def test_a_tick_whose_restart_was_cut_is_marked_and_the_rest_agree(tmp_path, replay, name, limit):
+    with RecordingRig(tmp_path / "bag", source=catalogue.FOLDER / f"{name}.yaml") as rig:
+        rig.engine.controller.work_limit = limit  # As with a deadline, the bag does not know of it.
+        rig.run(40)
+    cut = [k for k, tick in enumerate(rig.ticks) if tick.step.deadline_missed]
+    assert any(rig.ticks[k].status == "optimal" for k in cut)
+    result = replay(tmp_path / "bag")
+    assert (result["deadline_ticks"], result["mismatches"]) == (cut, 0)
+
+
+def test_solves_that_were_cut_by_work_replay_bit_for_bit(tmp_path, replay):
+    with RecordingRig(tmp_path / "bag", {"solver.work_limit": 2}, ROOM) as rig:
+        rig.run(20)
+        rig.tune({"cost.R": 0.5})
+        rig.run(20)
+    assert all(any(tick.step.deadline_missed for tick in rig.ticks[k : k + 20]) for k in (0, 20))
+    assert replay(tmp_path / "bag")["identical"] == 40
+
+
+def test_a_replay_can_try_what_a_slower_computer_would_have_done(tmp_path, replay):
+    with RecordingRig(tmp_path / "bag", source=ROOM) as rig:
+        rig.run(20)
+    first, second = (replay(tmp_path / "bag", "--set", "solver.work_limit=1") for _ in range(2))
+    assert (
+        first["statuses"]["fallback"] > 10 and first["differences"] == second["differences"] != []
+    )
 
 
 def test_a_recorder_that_heard_no_state_at_all(bag, tmp_path, replay):

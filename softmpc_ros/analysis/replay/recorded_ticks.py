@@ -144,17 +144,22 @@ class RecordedTicks:
             self._states.find(i, stamps[i], x) for i, x in enumerate(status.measured.tolist())
         ]
         measured = Measured(values, stamps, status.measured_arrivals.tolist())
-        imitate = status.deadline_missed and not self._engines.what_if
-        solve = not (imitate and status.status == "fallback")
+        controller, limit = engine.controller, engine.controller.work_limit
+        # A solve that was cut by work is cut in the same place again. One cut by time is not.
+        missed = status.deadline_missed and (limit is None or self._engines.what_if)
+        imitate = missed and not self._engines.what_if
+        if imitate:  # Doing as much as the recording did leads to the same local optimum.
+            controller.work_limit = max(status.iterations, 1)
         protected = status.status in SAFE_STATUSES
         safe = (status.status, status.reason) if protected else None
-        tick = engine.repeat(measured, status.clock, stamp, solve=solve, context=context, safe=safe)
+        tick = engine.repeat(measured, status.clock, stamp, context=context, safe=safe)
+        controller.work_limit = limit
         # The recorded states answer to the recorded inputs, not to those of the replay.
         counts = imitate or (tick.step is not None and self._engines.infers_from_inputs)
         if counts and not np.array_equal(tick.u, u) and np.isfinite(u).all():
             engine.amend(u)
-        self._same_history &= not status.deadline_missed
-        return Replayed(tick, engine.problem, u, status.deadline_missed, self._same_history)
+        self._same_history &= not missed
+        return Replayed(tick, engine.problem, u, missed, self._same_history)
 
     def _follow_history(self, engine: Engine, status: Any) -> None:
         if self._due is None or self._due[0] != status.session:

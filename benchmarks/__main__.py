@@ -16,6 +16,8 @@ SOLVER_PARTS = {
     "horizon": "horizon:run",
     "robustness": "hardship:run_robustness",
     "deadline": "hardship:run_deadline",
+    "least_work": "least_work:run_all",
+    "push": "push:run",
     "start": "hardship:run_start",
 }
 PROGRAMS = ("design_time", "bags", "estimation", "node")

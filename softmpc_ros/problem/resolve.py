@@ -151,8 +151,9 @@ def _actuators(value: Any, inputs: Polytope) -> tuple[Polytope, Polytope]:
             "actuators",
             inputs.names[index],
         )
+    H, h = frozen(np.vstack([inputs.H, actuators.H])), frozen(np.append(inputs.h, actuators.h))
     return (
-        replace(inputs, lower=frozen(planned_lower), upper=frozen(planned_upper)),
+        replace(inputs, lower=frozen(planned_lower), upper=frozen(planned_upper), H=H, h=h),
         replace(actuators, lower=frozen(lower), upper=frozen(upper)),
     )
 

@@ -99,6 +99,12 @@ def test_tiny_input_bounds_and_input_polytopes_hold_exactly():
     assert all((H @ row <= h).all() for row in u) and (u @ H.T > 0.999 * h).any(axis=0).all()
 
 
+def test_a_plan_keeps_a_limit_that_only_the_actuators_name():
+    shared = {"u0": [-1, 1], "u1": [-1, 1], "H": [[1, 1]], "h": [0.5]}
+    step = Controller(linear([[-1]], [[1, 1]], 10, constraints__actuators=shared)).step([-9])
+    assert 0.499 < step.u.sum() <= 0.5 and step.inputs.sum(axis=1).max() < 0.5 + 1e-6
+
+
 def test_a_new_target_is_reached_and_an_unreachable_one_is_approached():
     controller = Controller(load_problem("four_tank", {"simulation.disturbance": None}))
     for target, reached in (([1.0, 0.9], [1.0, 0.9]), ([3.0, 3.0], [1.36, 1.36])):

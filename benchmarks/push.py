@@ -57,12 +57,12 @@ def run(data: Path | None) -> None:
     for deadline in (None, default):
         controller.deadline = deadline
         for delay in (0, 1):
-            worst = Outcome(
-                *map(max, zip(*(push(controller, delay) for _ in range(10)), strict=True))
-            )
+            runs = [push(controller, delay) for _ in range(10)]
+            worst = Outcome(*map(max, zip(*runs, strict=True)))
+            late = f"{np.median([run.late for run in runs]):g}, {worst.late}"
             rows.append(
                 [duration(deadline) if deadline else "none", f"{1e3 * delay * PERIOD:.0f} ms"]
-                + [f"{worst.settled:.1f} s", f"{worst.furthest:.2f} m", worst.late, worst.backups]
+                + [f"{worst.settled:.1f} s", f"{worst.furthest:.2f} m", late, worst.backups]
                 + [duration(worst.longest)]
             )
     titles = [
@@ -70,7 +70,7 @@ def run(data: Path | None) -> None:
         "Delay",
         "Settled after",
         "Furthest",
-        "Late steps",
+        "Late steps: median, worst",
         "Backups",
         "Longest step",
     ]

@@ -84,13 +84,17 @@ class Formulation(ABC):
         z = z.copy()
         for stage in self.plan:
             self.dynamics.evaluate(z, stage)
+        self.fit_end(z)
+        return z
+
+    def fit_end(self, z: Vector) -> None:
+        """Bring the end, and all that follows from the measured state, in line with the stages."""
         if self.steady is not None:
             if self.design.end.kind != "free":
                 z[self.steady.x.at] = z[self.states_at[-1]]
             self.dynamics.evaluate(z, self.steady)
         self.end.refresh(z)
         self.complete(z)
-        return z
 
     @abstractmethod
     def complete(self, z: Vector) -> None:

@@ -57,12 +57,9 @@ def write(formulation: Formulation, course: Course, like: Vector) -> Vector:
     if f.previous_input is not None:
         z[f.previous_input.at] = course.previous_input
     if f.steady is not None:
-        z[f.steady.x.at] = course.steady[0] if f.design.end.kind == "free" else course.states[-1]
-        z[f.steady.u.at] = course.steady[1]
-        f.dynamics.evaluate(z, f.steady)
+        z[f.steady.x.at], z[f.steady.u.at] = course.steady
     if f.dynamics.has_curved_outputs:
         for stage in f.plan:
             f.dynamics.evaluate(z, stage, successor=False)
-    f.end.refresh(z)
-    f.complete(z)
+    f.fit_end(z)
     return z

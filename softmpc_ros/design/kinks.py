@@ -19,7 +19,10 @@ def kinks(plant: Scaled) -> list[str]:
     Across rest, a smooth function's slope changes ten times less at a tenth of the distance. At a
     kink the change stays, and at the edge of a model's domain the slope is not finite.
     """
-    model, jumps = plant.problem.model, np.zeros(plant.nx + plant.problem.model.ny)
+    model = plant.problem.model
+    if model.linear and all(model.affine_outputs):
+        return []
+    jumps = np.zeros(plant.nx + model.ny)
     for direction in np.eye(plant.nx + plant.nu):
         wide, narrow = (_jump(plant, size * direction) for size in (_NEAR, _NEAR / 10))
         jumps = np.maximum(jumps, np.where(narrow >= wide / 2, narrow, 0.0))

@@ -13,13 +13,12 @@ from benchmarks.gallery import catalogue
 from benchmarks.gallery.loops import Loop, goal
 from benchmarks.race import print_table
 from softmpc_ros import Controller, Problem, load_problem
-from softmpc_ros.simulation import signals_at
+from softmpc_ros.simulation import Plant, signals_at
+from softmpc_ros.simulation.conditions import NOISE
 
-NOISE = 0.005
-"""The standard deviation of each reading, in scales."""
 _TIME = 1.5
 """A run lasts so many times the file's scenario, since a hurried plant may arrive later."""
-_OTHERS = ("ship", "seven_joints")
+_OTHERS = ("seven_joints",)
 NAMES = (*catalogue.NAMES, *_OTHERS, *EXAMPLES)
 
 
@@ -44,7 +43,7 @@ def load(name: str) -> Problem:
 
 
 def run(problem: Problem, work_limit: int | None, seed: int = 0) -> Outcome:
-    model, random = problem.model, np.random.default_rng(seed)
+    model, plant, random = problem.model, Plant(problem), np.random.default_rng(seed)
     states, steps, rows = [problem.simulation.x0], [], []
     with closing(Controller(problem)) as controller:
         controller.work_limit, reference = work_limit, controller.reference
@@ -56,7 +55,7 @@ def run(problem: Problem, work_limit: int | None, seed: int = 0) -> Outcome:
                 controller.step(x + NOISE * problem.state_scale * random.normal(size=len(x)))
             )
             rows.append(model.quantity_values(x, steps[-1].u, signals))
-            states.append(model.step(x, steps[-1].u, signals))
+            states.append(plant.step(steps[-1].u, signals=signals))
     at = list(problem.tracking.indices if problem.tracking else range(model.nx))
     quantities, wanted = np.array(rows), goal(problem, controller.design)
     if reference is None:

@@ -10,7 +10,15 @@ import numpy as np
 from benchmarks.ordinary import Ordinary, lqr_cost, weights
 from softmpc_ros import Controller, Problem, Step
 from softmpc_ros.design import Design
+from softmpc_ros.errors import StateError
 from softmpc_ros.problem.arrays import Matrix, Vector
+from softmpc_ros.simulation import NoisySensors, Plant, signals_at
+from softmpc_ros.simulation.conditions import NOMINAL, Conditions
+from softmpc_ros.simulation.loop import tell_signals
+from softmpc_ros.simulation.violations import excess, since_inside
+
+Law = Callable[[int, Vector], Vector]
+"""The input for a step's number and its measured state."""
 
 
 @dataclass(frozen=True)
@@ -23,7 +31,10 @@ class Kick:
 
 @dataclass
 class Loop:
-    """The states, one more than the inputs, and our controller's steps if it was ours."""
+    """The true states, one more than the inputs, and our controller's steps if it was ours.
+
+    If the plant diverged, the later rows are NaN and each figure is infinite.
+    """
 
     problem: Problem
     states: Matrix
@@ -31,25 +42,20 @@ class Loop:
     steps: list[Step] = field(default_factory=list)
 
     def quantities(self) -> Matrix:
-        values = self.problem.model.quantity_values
-        return np.array([values(x, u) for x, u in zip(self.states, self.inputs, strict=False)])
+        values, problem = self.problem.model.quantity_values, self.problem
+        rows = enumerate(zip(self.states, self.inputs, strict=False))
+        return np.array([values(x, u, signals_at(problem, k)) for k, (x, u) in rows])
 
     def excess(self) -> Matrix:
         """By how much each step breaks each bound on states and outputs, in scales."""
-        problem, values, parts = self.problem, self.quantities(), []
-        nx, first = problem.model.nx, problem.model.nx + problem.model.nu
-        for region, scale, part in (
-            (problem.state_set, problem.state_scale, values[:, :nx]),
-            (problem.output_set, problem.output_scale, values[:, first:]),
-        ):
-            parts.append(region.excess(part) / np.linalg.norm(region.rows()[0] * scale, axis=1))
-        return np.hstack(parts)
+        return excess(self.problem, self.quantities())
 
     def worst_violation(self) -> float:
-        return float(self.excess().max(initial=0.0))
+        """A bound that is broken at the start counts once it has been met."""
+        return _or_infinite(since_inside(self.excess()).max(initial=0.0))
 
     def summed_violation(self) -> float:
-        return float(self.excess().sum())
+        return _or_infinite(self.excess().sum())
 
     def cost(self, design: Design) -> float:
         """The file's stage cost, summed, from the target and the steady state that holds it."""
@@ -59,14 +65,26 @@ class Loop:
         errors[:, angles] = (errors[:, angles] + np.pi) % (2 * np.pi) - np.pi
         total = np.sum(errors @ weights(problem) * errors)
         if problem.S is not None:
-            first = np.clip(problem.u_op, problem.input_set.lower, problem.input_set.upper)
-            changes = np.diff(np.vstack([first, self.inputs]), axis=0)
+            changes = self._changes()
             total += np.sum(changes @ problem.S * changes)
-        return float(total)
+        return _or_infinite(total)
+
+    def summed_changes(self) -> float:
+        """Of the inputs from step to step, in scales."""
+        return _or_infinite(np.abs(self._changes() / self.problem.input_scale).sum())
+
+    def _changes(self) -> Matrix:
+        problem = self.problem
+        first = np.clip(problem.u_op, problem.input_set.lower, problem.input_set.upper)
+        return np.diff(np.vstack([first, self.inputs]), axis=0)
 
     def share_optimal(self) -> float:
         """Of the steps that the chosen back end solved by itself."""
         return float(np.mean([step.status == "optimal" and not step.backup for step in self.steps]))
+
+
+def _or_infinite(value: float) -> float:
+    return np.inf if np.isnan(value) else float(value)
 
 
 def goal(problem: Problem, design: Design) -> Vector:
@@ -76,31 +94,67 @@ def goal(problem: Problem, design: Design) -> Vector:
     return values
 
 
-def _run(problem: Problem, law: Callable[[Vector], Vector], kick: Kick | None) -> Loop:
-    states, inputs = [problem.simulation.x0], []
-    for k in range(problem.simulation.steps):
+def run(problem: Problem, law: Law, kick: Kick | None, conditions: Conditions, seed: int) -> Loop:
+    """The file's scenario on its true plant. With an outage, the run ends when that does."""
+    model, count = problem.model, conditions.outage.stop or problem.simulation.steps
+    plant, sensors = Plant(problem, conditions.gain), NoisySensors(problem, seed, conditions.noise)
+    states, inputs = np.full((count + 1, model.nx), np.nan), np.full((count, model.nu), np.nan)
+    for k in range(count):
         if kick is not None and k == kick.step:
-            states[-1] = states[-1] + [kick.size.get(name, 0.0) for name in problem.model.states]
-        inputs.append(law(states[-1]))
-        states.append(problem.model.step(states[-1], inputs[-1]))
-    return Loop(problem, np.array(states), np.array(inputs))
+            plant.reset(plant.x + [kick.size.get(name, 0.0) for name in model.states])
+        states[k] = plant.x
+        inputs[k] = law(k, sensors.read(k, plant.x, inputs[k - 1]))
+        try:
+            states[k + 1] = plant.step(inputs[k], signals=signals_at(problem, k))
+        except StateError:
+            inputs[k] = np.nan
+            break
+    return Loop(problem, states, inputs)
 
 
-def ours(controller: Controller, kick: Kick | None = None) -> Loop:
+def ours(
+    controller: Controller,
+    kick: Kick | None = None,
+    conditions: Conditions = NOMINAL,
+    seed: int = 0,
+) -> Loop:
     steps: list[Step] = []
 
-    def law(x: Vector) -> Vector:
-        steps.append(controller.step(x))
+    def law(k: int, x: Vector) -> Vector:
+        tell_signals(controller, k)
+        steps.append(controller.step(x, solve=k not in conditions.outage))
         return steps[-1].u
 
-    loop = _run(controller.problem, law, kick)
+    loop = run(controller.problem, law, kick, conditions, seed)
     loop.steps = steps
     return loop
 
 
-def ordinary(problem: Problem, design: Design, lqr: bool, kick: Kick | None = None) -> Loop | None:
+def forecast(problem: Problem, k: int) -> Matrix:
+    """The signals that a controller expects at step k: a row for each stage, the last included."""
+    ahead = problem.simulation.forecast * np.arange(problem.horizon + 1)
+    return np.array([signals_at(problem, k + stage) for stage in ahead])
+
+
+def ordinary_mpc(problem: Problem, design: Design, lqr: bool) -> Ordinary | None:
     """With the `lqr`'s terminal cost, or a stage's. None if there is no LQR."""
     terminal = lqr_cost(problem, design.x_rest, design.u_rest) if lqr else None
     if lqr and (terminal is None or problem.terminal_weight is not None):
         return None
-    return _run(problem, Ordinary(problem, design.x_rest, design.u_rest, terminal).step, kick)
+    return Ordinary(problem, design.x_rest, design.u_rest, terminal)
+
+
+def ordinary(
+    problem: Problem,
+    design: Design,
+    lqr: bool,
+    kick: Kick | None = None,
+    conditions: Conditions = NOMINAL,
+    seed: int = 0,
+) -> Loop | None:
+    mpc = ordinary_mpc(problem, design, lqr)
+    if mpc is None:
+        return None
+    return run(
+        problem, lambda k, x: mpc.step(x, signals=forecast(problem, k)), kick, conditions, seed
+    )

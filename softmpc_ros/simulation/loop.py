@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 from softmpc_ros.problem.arrays import Vector
+from softmpc_ros.simulation.conditions import NOMINAL, Conditions
 from softmpc_ros.simulation.disturbances import Disturbances
 from softmpc_ros.simulation.plant import Plant
 from softmpc_ros.simulation.scenario import NoisySensors, signals_at
@@ -33,27 +34,32 @@ def closed_loop(
 
 
 def samples(
-    controller: Controller, disturbances: Disturbances | None = None, steps: int | None = None
+    controller: Controller,
+    disturbances: Disturbances | None = None,
+    steps: int | None = None,
+    conditions: Conditions = NOMINAL,
 ) -> Iterator[Sample]:
     """The same steps, each with the plant's true state and what the sensors read."""
     from softmpc_ros.estimation import Estimator  # A plant alone needs none of the design.
 
     problem, scenario = controller.problem, controller.problem.simulation
-    plant = Plant(problem)
+    plant = Plant(problem, conditions.gain)
     disturbances = disturbances or Disturbances(problem)
-    sensors = NoisySensors(problem, disturbances.seed)
+    sensors = NoisySensors(problem, disturbances.seed, conditions.noise)
     estimator = None if problem.estimator is None else Estimator(problem)
     steps = scenario.steps if steps is None else steps
     u, signals = controller.safe_input, signals_at(problem, 0)
     for k in range(steps):
         x = plant.x
         if len(signals):
-            signals = _tell_signals(controller, k)
+            signals = tell_signals(controller, k)
         readings = sensors.read(k, x, u, signals)
+        solve = k not in conditions.outage
         if estimator is None:
-            step = controller.step(x)
+            step = controller.step(readings, solve=solve)
         else:
-            step = controller.step(estimator.step(readings, u, signals), offset=estimator.offset)
+            estimate = estimator.step(readings, u, signals)
+            step = controller.step(estimate, solve=solve, offset=estimator.offset)
         yield Sample(step, x, None if estimator is None else readings, signals)
         if step.status == "infeasible" or k == steps - 1:
             return
@@ -61,7 +67,7 @@ def samples(
         plant.step(u, disturbances.at(k), signals)
 
 
-def _tell_signals(controller: Controller, k: int) -> Vector:
+def tell_signals(controller: Controller, k: int) -> Vector:
     """The signals of step k. One that the scenario leaves alone is as the controller was told."""
     problem = controller.problem
     values = signals_at(problem, k, controller.signals)

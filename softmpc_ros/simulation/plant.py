@@ -27,10 +27,12 @@ def finite_vector(values: ArrayLike, names: tuple[str, ...], what: str) -> Vecto
 class Plant:
     """`x+ = f(x, u, s) + w` for the problem's true model.
 
-    The state is kept inside `simulation.limits`, and its quaternions at length 1.
+    The state is kept inside `simulation.limits`, and its quaternions at length 1. Its actuators
+    have `gain` times their effect, about the operating point.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, gain: float = 1.0) -> None:
+        self._u_op, self._gain = problem.u_op, gain
         self._scenario = problem.simulation
         self._model = problem.simulation.plant
         self.reset()
@@ -50,6 +52,7 @@ class Plant:
     ) -> Vector:
         """Advance by one sample. On a `StateError` the state stays as it was."""
         u = finite_vector(u, self._model.inputs, "the input")
+        u += (self._gain - 1) * (u - self._u_op)
         if signals is not None:
             signals = finite_vector(signals, self._model.signals, "the signals")
         with np.errstate(all="ignore"):

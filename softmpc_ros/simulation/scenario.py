@@ -24,21 +24,21 @@ def signals_at(problem: Problem, k: float, others: ArrayLike | None = None) -> V
 class NoisySensors:
     """The true plant's `estimator.measured` with Gaussian noise, or its state if there is none.
 
-    The noise of step k depends on the seed and on k alone.
+    The state has `noise` times its scales. The noise of step k depends on the seed and on k alone.
     """
 
-    def __init__(self, problem: Problem, seed: int | None = None) -> None:
+    def __init__(self, problem: Problem, seed: int | None = None, noise: float = 0.0) -> None:
         self._plant, self._spec = problem.simulation.plant, problem.estimator
-        size = 0 if self._spec is None else len(self._spec.measured)
+        self._size = noise * problem.state_scale if self._spec is None else self._spec.noise
         self._noise = Draws(
             problem.simulation.disturbance.seed if seed is None else seed,
-            lambda generator, rows: generator.standard_normal((rows, size)),
+            lambda generator, rows: generator.standard_normal((rows, len(self._size))),
             _NOISE_STREAM,
         )
 
     def read(self, k: int, x: Vector, u: ArrayLike, signals: ArrayLike | None = None) -> Vector:
         """The readings of step k, with its state and signals. `u` acted up to it."""
         if self._spec is None:
-            return x
+            return x + self._size * self._noise.at(k) if self._size.any() else x
         true = self._plant.quantity_values(x, u, signals)[list(self._spec.indices)]
-        return true + self._spec.noise * self._noise.at(k)
+        return true + self._size * self._noise.at(k)

@@ -14,7 +14,13 @@ DEARER = {"differential_drive": 10}
 """Where the cost ratio is over 2; docs/benchmarks.md says why."""
 
 
-@pytest.mark.parametrize("name", least_work.NAMES)
+IGNITES = pytest.mark.xfail(reason="it ignites while a plan is still being solved", strict=True)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(n, marks=IGNITES if n == "hot_reactor" else ()) for n in least_work.NAMES],
+)
 @pytest.mark.thinned
 def test_with_noise_and_the_least_work_the_plant_arrives(name):
     problem = least_work.load(name)

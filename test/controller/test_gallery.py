@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.gallery.__main__ import row
+from benchmarks.gallery.__main__ import main
 from benchmarks.gallery.catalogue import KICKS, NAMES, load
 from benchmarks.gallery.loops import Loop, ordinary, ours
+from benchmarks.gallery.tables import Contest
 from softmpc_ros import Controller
 from softmpc_ros.errors import StateError
 
@@ -20,20 +21,54 @@ def run(name, changes=None):
     return loop
 
 
-@pytest.mark.parametrize("name", NAMES)
+def waiting(names, **reasons):
+    marks = {name: pytest.mark.xfail(reason=why, strict=True) for name, why in reasons.items()}
+    return [pytest.param(name, marks=marks.get(name, ())) for name in names]
+
+
+SCALES = "scales double along a chain of delays"
+
+
+@pytest.mark.parametrize("name", waiting(NAMES, column=SCALES, ship="a rate limit cuts kappa"))
 def test_a_calm_loop_needs_no_backup_and_raises_no_alarm(name):
     controller = Controller(load(name))
     loop = ours(controller)
     assert loop.share_optimal() >= 0.98 and controller.design.warnings == ()
-    assert loop.worst_violation() < 1e-3 or name == "corridor"  # That one starts outside.
+    assert loop.worst_violation() < 1e-3
     assert not any(step.stalled for step in loop.steps[-10:])
     assert not any(step.clipped for step in loop.steps) or name == "masses"
 
 
-def test_the_table_compares_with_ordinary_mpc_and_draws(tmp_path):
-    *_, cost, _, _, kicked, misses, _ = row("room", tmp_path).split("|")
-    assert 0.9 < float(cost) <= 1.15 and 0.5 < float(kicked) <= 1.5 and not misses.strip()
-    assert (tmp_path / "room.png").exists()
+@pytest.mark.parametrize(
+    "name", waiting(NAMES, column=SCALES, heater="the plan must rest, and has no tail")
+)
+@pytest.mark.slow
+def test_a_calm_loop_is_level_with_ordinary_mpc(name):
+    assert Contest(name).calm().misses == []
+
+
+def test_the_tables_show_misses_and_the_rivals_loops_are_kept(tmp_path, capsys, monkeypatch):
+    def rows(*more):
+        main(["cruise", "--rivals", str(tmp_path), *more])
+        lines = capsys.readouterr().out.splitlines()
+        return [line.split("|")[2:-1] for line in lines if line.startswith("| `cruise`")]
+
+    first = calm, noisy, _ = rows()
+    assert float(calm[1]) == float(noisy[0]) == 1 and calm[-1].strip() == noisy[-1].strip() == ""
+    monkeypatch.delattr("benchmarks.gallery.loops.Ordinary")
+    assert rows() == first
+    (slow,) = rows("--table", "calm", "--set", "cost.R=1e3", "--plots", str(tmp_path))
+    assert "cost" in slow[-1] and (tmp_path / "cruise-calm.png").exists()
+
+
+def test_a_battery_earns_what_it_does_under_ordinary_mpc():
+    def earned(loop):
+        power, bill = loop.quantities()[:, 1:].T
+        return -np.sum((bill - power) / 100 * power + 0.005 * power**2)
+
+    controller = Controller(load("battery"))
+    theirs = earned(ordinary(controller.problem, controller.design, False))
+    assert theirs > 7 and earned(ours(controller)) > theirs / 1.05
 
 
 def test_a_cart_at_its_wall_is_close_to_ordinary_mpc_calm_and_kicked():

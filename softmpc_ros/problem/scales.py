@@ -17,7 +17,7 @@ Weights = tuple[Matrix, Matrix]
 
 _ROOM = 100.0
 _NEVER_REACHED = 10.5
-"""Bounds further away than this many horizons of travel say nothing about a state's size."""
+"""Bounds further away than this many spans of travel say nothing about a state's size."""
 
 
 def _fill(scale: Vector, guess: Vector) -> Vector:
@@ -62,12 +62,18 @@ def _capped(scale: Vector, diagonal: Vector, gain: Matrix) -> Vector:
     level = costs[costs > 0].min(initial=np.inf)
     by_weight = np.where(diagonal > 0, np.sqrt(level / diagonal), 0.0)
     trusted = np.where(scale <= _ROOM * by_weight, scale, np.nan)
-    cap = _ROOM * np.maximum(by_weight, _from_dynamics(trusted, gain))
-    return np.where(cap < scale, cap, scale)
+    reach = _from_dynamics(trusted, gain)
+    cap = _ROOM * np.maximum(by_weight, reach)
+    # One sample shows little of what acts through other states, so bounds are passed one by one.
+    others, wide = gain * (1 - np.eye(*gain.shape)), cap < scale
+    for _ in np.flatnonzero(wide):
+        size = np.nan_to_num(np.where(wide | np.isnan(scale), reach, scale))
+        wide[: len(gain)] &= _ROOM * (others * size).max(axis=1) < scale[: len(gain)]
+    return np.where(wide, cap, scale)
 
 
 def typical_scales(
-    model: Model, sets: Sets, centre: Point, weights: Weights, horizon: int
+    model: Model, sets: Sets, centre: Point, weights: Weights, horizon: float
 ) -> tuple[Vector, Vector]:
     """Scales of the states and inputs, given the sets of states, inputs and actuators.
 
@@ -82,10 +88,12 @@ def typical_scales(
         diagonal = np.concatenate([np.diag(weight) for weight in weights])
         gain = np.abs(np.hstack(model.linearise(*centre)))
         gain = np.where(np.isfinite(gain), gain, 0.0)
-        scale = _capped(scale, diagonal, max(horizon, 100) * gain)
+        sums_up = np.diag(gain)[:, None] > 0  # A state without memory only passes a value on.
+        scale = _capped(scale, diagonal, np.where(sums_up, max(horizon, 100), 1) * gain)
         costs = diagonal * scale**2
         level = np.median(costs[costs > 0]) if (costs > 0).any() else 1.0
-        scale = _from_dynamics(_fill(scale, np.sqrt(level / diagonal)), horizon * gain)
+        scale = _fill(scale, np.sqrt(level / diagonal))
+        scale = _from_dynamics(scale, np.where(sums_up, horizon, 1) * gain)
         scale = _fill(_fill(scale, np.abs(np.concatenate(centre))), np.ones_like(scale))
     return frozen(scale[: model.nx]), frozen(scale[model.nx :])
 
@@ -96,18 +104,28 @@ def conditioned_scales(
     """`typical_scales` at a point inside the bounds, held to what the model can do.
 
     A small weight makes no angle 70 rad wide, bounds that are never reached make no position 50 m
-    wide, and a slow state is not a small one.
+    wide, and a slow state is not a small one. What the model can do is measured over a span: the
+    horizon, or the plant's response time if that is longer, as it is at a high sample rate.
     """
     states, inputs, _ = sets
     nx = model.nx
     with np.errstate(all="ignore"):
         point = admissible_point(model, np.concatenate(centre), states, inputs)
-        slopes = _slopes(model, point)
-        decay = np.abs(1 - np.diag(slopes))
-        np.fill_diagonal(slopes, 0.0)
+        slopes, decay = _steepest(model, [point])
+        decay = np.abs(decay)
         centre = point[:nx], point[nx:]
-        scale = np.concatenate(typical_scales(model, sets, centre, weights, horizon))
-        bounded = ~np.isnan(_from_sets(states, model.domain, point[:nx]))
+        written = _from_sets(states, model.domain, point[:nx])
+        bounded, weighted = ~np.isnan(written), np.diag(weights[0]) > 0
+        settles = _steady_gain(model, point, ~bounded & ~weighted & (decay > 1e-12))
+
+        def typical(sets: Sets, span: float) -> Vector:
+            scale = np.concatenate(typical_scales(model, sets, centre, weights, span))
+            return np.fmax(scale, settles @ scale)
+
+        scale = typical(sets, horizon)
+        stated = np.where(bounded, scale[:nx] == written, weighted)
+        span = max(horizon, _response_time(model, point, scale, stated))
+        scale = typical(sets, span)
         speeds = np.where(decay[:, None] < 0.2, slopes[:, :nx], 0.0)
         if (idle := _idle_bounds(speeds, scale[:nx], bounded)).any():
             lower, upper = (
@@ -115,9 +133,7 @@ def conditioned_scales(
                 np.where(idle, np.inf, states.upper),
             )
             sets = replace(states, lower=lower, upper=upper), *sets[1:]
-            scale = np.fmin(
-                scale, np.concatenate(typical_scales(model, sets, centre, weights, horizon))
-            )
+            scale = np.fmin(scale, typical(sets, span))
             for _ in range(nx):
                 scale[:nx] = np.where(
                     idle, np.fmin(scale[:nx], _brisk(speeds, scale[:nx])), scale[:nx]
@@ -125,9 +141,9 @@ def conditioned_scales(
         settled = np.where(decay > 1e-12, (slopes * scale).max(axis=1) / decay, 0.0)
         floor = np.where(bounded, 0.0, np.minimum(settled, 0.1 * np.abs(point[:nx])))
 
-        moved = travel(model, point, scale, ~bounded | (decay <= 1e-12), horizon)
-        limit = np.where(bounded, _NEVER_REACHED * moved, 2 * moved)
-        scale[:nx] = np.maximum(np.where(scale[:nx] > limit, 2 * moved, scale[:nx]), floor)
+        moved = travel(model, point, scale, ~bounded | (decay <= 1e-12), 2 * span)
+        limit = np.where(bounded, _NEVER_REACHED / 2 * moved, moved)
+        scale[:nx] = np.maximum(np.where(scale[:nx] > limit, moved, scale[:nx]), floor)
         turns = periodic(model, point, scale)
         wide = turns & (scale[:nx] > 3 * np.pi)
         scale[:nx] = np.where(wide, np.pi, scale[:nx])
@@ -136,6 +152,22 @@ def conditioned_scales(
     for quaternion in model.quaternions:
         scale[list(quaternion)] = np.minimum(scale[list(quaternion)].max(), 1.0)
     return frozen(scale[:nx]), frozen(scale[nx:])
+
+
+def _response_time(model: Model, point: Vector, scale: Vector, stated: Mask) -> float:
+    """In samples: how soon a state can cross its range, or else how soon the slowest settles.
+
+    Only ranges that the file has `stated` count, by a bound or a weight. A lag that settles before
+    it has crossed, such as an actuator's, does not.
+    """
+    slopes, decay = _steepest(model, _around(model, point, scale))
+    size, decay = scale.copy(), np.maximum(decay, 0.0)
+    size[: model.nx] = np.fmin(scale[: model.nx], slopes @ scale / decay)
+    crossing = 2 * scale[: model.nx] / (slopes * size).max(axis=1)
+    crosses = stated & np.isfinite(crossing) & (crossing * decay < 1)
+    if crosses.any():
+        return float(crossing[crosses].min())
+    return float(1 / decay[decay > 1e-12].min(initial=1.0))
 
 
 def periodic(model: Model, point: Vector, scale: Vector) -> Mask:
@@ -167,27 +199,50 @@ def _idle_bounds(speeds: Matrix, scale: Vector, bounded: Mask) -> Mask:
     return idle
 
 
-def _slopes(model: Model, point: Vector) -> Matrix:
-    slopes = np.abs(np.hstack(model.linearise(point[: model.nx], point[model.nx :])))
-    return np.where(np.isfinite(slopes), slopes, 0.0)
+def _around(model: Model, point: Vector, size: Vector) -> list[Vector]:
+    """`point` and others within `size` of it, since a wheeled robot at rest cannot go sideways."""
+    corners = np.random.default_rng(0).uniform(-1, 1, (0 if model.linear else 6, len(size)))
+    return [point, *(point + corners * size)]
+
+
+def _steepest(model: Model, points: list[Vector]) -> tuple[Matrix, Vector]:
+    """The largest `|[A B]|` at the points, less its diagonal; and 1 minus that diagonal."""
+    slopes = np.abs([np.hstack(model.linearise(*np.split(z, [model.nx]))) for z in points])
+    slopes = np.where(np.isfinite(slopes), slopes, 0.0).max(axis=0)
+    decay = 1 - np.diag(slopes)
+    np.fill_diagonal(slopes, 0.0)
+    return slopes, decay
+
+
+def _steady_gain(model: Model, point: Vector, lags: Mask) -> Matrix:
+    """The square matrix `|(I - A)^-1 [A B]|` from the rest of [x; u] to where the `lags` settle.
+
+    It crosses a chain of lags or delays of any length at once. It is zero if they do not settle.
+    """
+    at, gain = np.flatnonzero(lags), np.zeros((len(point), len(point)))
+    drive = np.hstack(model.linearise(*np.split(point, [model.nx])))[at]
+    own, drive[:, at] = drive[:, at], 0.0
+    if len(at) and np.isfinite(own).all() and np.abs(np.linalg.eigvals(own)).max() < 1 - 1e-9:
+        gain[at] = np.abs(np.linalg.solve(np.eye(len(at)) - own, drive))
+    return np.where(np.isfinite(gain), gain, 0.0)
 
 
 def travel(
-    model: Model, point: Vector, scale: Vector, asked: Mask, stages: int, chained: bool = True
+    model: Model, point: Vector, scale: Vector, asked: Mask, stages: float, chained: bool = True
 ) -> Vector:
     """How far the others move each `asked` state in so many stages; infinite for the rest.
 
-    With `chained`, an asked state moves others only as far as it is moved itself. The model is
-    linearised around `point` too, since a wheeled robot at rest cannot move sideways.
+    With `chained`, an asked state moves others only as far as it is moved itself.
     """
     nx = model.nx
-    corners = np.random.default_rng(0).uniform(-1, 1, (0 if model.linear else 6, len(scale)))
     size = np.concatenate([np.where(asked & chained, 0.0, scale[:nx]), scale[nx:]])
+    settles = _steady_gain(model, point, asked & (stages * _steepest(model, [point])[1] >= 1))
     for _ in range(min(nx, 6) * chained + 1):
-        slopes = np.max([_slopes(model, at) for at in (point, *(point + corners * size))], axis=0)
-        # A state that forgets sums up only what it remembers.
-        memory = np.minimum(stages, 1 / np.maximum(1 - np.diag(slopes), 1e-12))
-        np.fill_diagonal(slopes, 0.0)
-        moved = memory * (slopes * size).max(axis=1)
-        size[:nx] = np.where(asked, np.minimum(scale[:nx], 2 * moved), scale[:nx])
+        size = np.clip(settles @ size, size, scale)
+        slopes, decay = _steepest(model, _around(model, point, size))
+        # A state that forgets goes no further than where it settles.
+        moved = np.minimum(
+            stages * (slopes * size).max(axis=1), slopes @ size / np.maximum(decay, 1e-12)
+        )
+        size[:nx] = np.where(asked, np.minimum(scale[:nx], moved), scale[:nx])
     return np.where(asked & (moved > 0), moved, np.inf)

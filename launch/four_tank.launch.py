@@ -9,8 +9,10 @@ from softmpc_ros.nodes.launching import Arguments, description
 
 
 def _actions(arguments: Arguments) -> list[Any]:
-    # The plant speaks the default topics and has no delay, whatever robot the problem is for.
-    arguments.overrides |= {"ros.state": "null", "ros.command": "null", "ros.delay": "null"}
+    # The plant speaks the default topics, whatever robot the problem is for.
+    arguments.overrides |= {"ros.state": "null", "ros.command": "null"}
+    if not arguments.problem().simulation.compensated:
+        arguments.overrides["ros.delay"] = "null"
     clock = {"use_sim_time": arguments["speed"] != 1}
     plant = {"speed": arguments["speed"], "wait_for_subscribers": 2 if arguments["record"] else 1}
     return [

@@ -22,8 +22,10 @@ def record_run(
     path: str | os.PathLike[str], problem: Problem, run: Run, overwrite: bool = False
 ) -> None:
     """Step k is stamped (k + 1) samples, since a stamp of zero means none."""
-    # A simulation uses the default topics, and has no delay and no watchdog.
+    # A simulation uses the default topics, and has no watchdog.
     written = problem.to_dict() | {"ros": {"trigger": "state", "state_timeout": math.inf}}
+    if problem.simulation.compensated:
+        written["ros"]["delay"] = {"actuator": problem.simulation.compensated}
     if problem.ros.trajectory:  # the design prepares for what may come
         written["ros"]["trajectory"] = "trajectory"
     sample = round(problem.sample_time * SECOND)

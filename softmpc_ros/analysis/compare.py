@@ -6,6 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -16,27 +17,37 @@ from softmpc_ros.errors import DesignError, SolverError, StateError
 from softmpc_ros.problem import Problem, load_problem
 from softmpc_ros.problem.arrays import Matrix, Vector
 from softmpc_ros.problem.model import Model
-from softmpc_ros.simulation import Disturbances, samples
+from softmpc_ros.simulation import Disturbances
+from softmpc_ros.simulation.loop import ClosedLoop
+from softmpc_ros.simulation.violations import excess, labels
+from softmpc_ros.step import TOLERATED
 
 
 def logged_steps(
     controller: Controller, disturbances: Disturbances | None = None, steps: int | None = None
 ) -> Iterator[Row]:
     """The rows of the problem's scenario, as they happen."""
-    problem = controller.problem
-    for k, (step, x, readings, signals) in enumerate(samples(controller, disturbances, steps)):
+    problem, loop = controller.problem, ClosedLoop(controller, disturbances)
+    # Whether the controller is given another state than the true one.
+    observed = problem.estimator is not None or problem.simulation.compensated > 0
+    for k, (step, x, readings, _) in enumerate(loop.samples(steps)):
         row = Row.of(k, k * problem.sample_time, step, controller)
         # A quaternion is logged as it was given: normalised twice, it would not replay exactly.
-        if readings is not None or problem.model.quaternions:
+        if observed or problem.model.quaternions:
             row.x, row.measured = x, readings
-        if readings is not None or (
-            problem.model.ny and problem.simulation.plant is not problem.model
-        ):
-            row.y = problem.simulation.plant.output(row.x, row.u, signals)
-            with np.errstate(all="ignore"):
-                broken = problem.state_set.violations(row.x) + problem.output_set.violations(row.y)
-            row.violations = tuple(broken)
+        if readings is not None and problem.simulation.compensated:
+            row.estimate = loop.estimate
+        if observed or (problem.model.ny and problem.simulation.plant is not problem.model):
+            judge_on_plant(row, problem)
         yield row
+
+
+def judge_on_plant(row: Row, problem: Problem) -> None:
+    """Give a row the simulated plant's outputs and violations at its own state."""
+    with np.errstate(all="ignore"):
+        row.y = problem.simulation.plant.output(row.x, row.u, row.signals)
+        (over,) = excess(problem, np.concatenate([row.x, row.u, row.y])[None])
+    row.violations = tuple(compress(labels(problem), over > TOLERATED))
 
 
 def simulate(
@@ -95,9 +106,9 @@ def step_costs(run: Run, problem: Problem) -> Vector:
 def summarise(run: Run, problem: Problem) -> dict[str, Any]:
     """The figures of a run that is not empty. `violation` sums the squared excess over bounds."""
     with np.errstate(over="ignore", invalid="ignore"):
-        excess = problem.state_set.excess(run.x)
-        excess = np.hstack([excess, np.nan_to_num(problem.output_set.excess(run.column("y")))])
-        violation = float(np.sum(excess**2))
+        over = problem.state_set.excess(run.x)
+        over = np.hstack([over, np.nan_to_num(problem.output_set.excess(run.column("y")))])
+        violation = float(np.sum(over**2))
     slack, times = run.column("slack"), run.column("solve_time")
     return {
         "problem": problem.name,
@@ -107,7 +118,7 @@ def summarise(run: Run, problem: Problem) -> dict[str, Any]:
         "infeasible_at": run.infeasible_at,
         "cost": float(step_costs(run, problem).sum()),
         "violation": violation,
-        "max_violation": float(excess.max(initial=0.0)),
+        "max_violation": float(over.max(initial=0.0)),
         "violated_steps": sum(map(bool, run.violations)),
         "violated_bounds": dict(Counter(name for names in run.violations for name in names)),
         "max_slack": float(slack[np.isfinite(slack)].max(initial=0.0)),

@@ -16,6 +16,7 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 
 from softmpc_ros.analysis.bags.rows import status_row
+from softmpc_ros.analysis.compare import judge_on_plant
 from softmpc_ros.analysis.run_log import Layout, Run
 from softmpc_ros.errors import SoftMpcError
 from softmpc_ros.msg import Detail, State, Status
@@ -37,8 +38,10 @@ class Demo:
     """One run. After a failure, ``log`` holds the steps up to it."""
 
     def __init__(self, problem: Problem, on_step: Callable[[], object]) -> None:
-        # The plant speaks the default topics and has no delay.
-        self._problem = load_problem(problem, {"ros": {"signals": _signal_topics(problem)}})
+        # The plant speaks the default topics.
+        delay = {"actuator": problem.simulation.compensated}
+        ros = {"signals": _signal_topics(problem), "delay": delay}
+        self._problem = load_problem(problem, {"ros": ros})
         self._on_step = on_step
         self.log = Run(Layout.of(problem), problem.formulation.type)
         self.diagnostics: dict[str, str] = {}  # the controller's newest figures
@@ -159,6 +162,8 @@ class Demo:
             raise SoftMpcError(f"the status of step {k} was lost; is the machine overloaded?")
         t, bounds = k * problem.sample_time, problem.state_set
         row = status_row(k, t, _fields(status), bounds, _fields(detail), problem.output_set)
+        if problem.simulation.compensated:  # The status speaks of the prediction.
+            judge_on_plant(row, problem)
         self.log.append(row)
         self._finished = k + 1 == problem.simulation.steps or status.status == "infeasible"
         self._heard = time.monotonic()

@@ -34,6 +34,7 @@ _USUAL_FRAME = "odom"
 class PlantNode(PlainNode):
     """Holds the last input, and adds to each step the disturbances that came since the last.
 
+    An input acts from the step after it came, or `simulation.delay` later.
     It speaks the default topics, and beside them those that the problem maps.
     In simulated time state k has the stamp (k + 1) sample_time, since ROS reads 0 as "no time".
     """
@@ -45,7 +46,7 @@ class PlantNode(PlainNode):
         self._speed, self._lock_step = parameters["speed"], parameters["lock_step"]
         self._audience = parameters["wait_for_subscribers"]
         self._plant, self._sensors = Plant(problem), NoisySensors(problem)
-        self._u = np.clip(problem.u_op, problem.actuator_set.lower, problem.actuator_set.upper)
+        self._u = self._plant.u
         self._w = np.zeros(problem.model.nx)
         self._sample = nanoseconds(problem.sample_time)
         self._k = self._stamp = 0
@@ -127,7 +128,7 @@ class PlantNode(PlainNode):
             self._awaited = {Input, Disturbance} if disturbed else {Input}
             self._commanded.clear()
         signals = signals_at(self._problem, self._k)
-        self._readings = self._sensors.read(self._k, self._plant.x, self._u, signals)
+        self._readings = self._sensors.read(self._k, self._plant.x, self._plant.u, signals)
         self._send()
 
     def _send(self) -> None:

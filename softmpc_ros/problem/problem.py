@@ -86,6 +86,11 @@ class Simulation:
     signals: Mapping[str, tuple[Vector, Vector]] = field(default_factory=dict)
     """Times and values of the signals that the scenario sets. A constant has one of each."""
     forecast: bool = True
+    delay: float = 0.0
+    """Seconds until an input acts."""
+    compensated: float = 0.0
+    """Seconds over which a simulated controller predicts: `ros.delay.actuator`, if the scenario
+    states its delay. One that does not stands for a robot whose delay is compensated exactly."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from softmpc_ros.problem.mistakes import Invalid, suggestion
 from softmpc_ros.problem.model import Model, Signature
 from softmpc_ros.problem.model_spec import DynamicsSpec
 from softmpc_ros.problem.problem import Simulation
+from softmpc_ros.problem.ros_check import MAX_DELAY_SAMPLES
 from softmpc_ros.problem.series import timed_rows
 from softmpc_ros.problem.shapes import under
 from softmpc_ros.problem.signature import with_unit_quaternions
@@ -80,6 +81,9 @@ def resolve_scenario(
         _check_disturbance(scenario.disturbance)
         size = scenario.disturbance.size
         size = 0.05 * state_scale if size is None else shapes.vector(size, states, "size", fill=0.0)
+    if (scenario.delay or 0) > MAX_DELAY_SAMPLES * spec.sample_time:
+        message = f"more than the limit of {MAX_DELAY_SAMPLES} samples; give it in seconds"
+        raise Invalid(message, "delay")
     return Simulation(
         x0=x0,
         steps=scenario.steps,
@@ -89,4 +93,6 @@ def resolve_scenario(
         limits=limits,
         signals=_signals(scenario, signature.signals),
         forecast=scenario.forecast,
+        delay=scenario.delay or 0.0,
+        compensated=0.0 if scenario.delay is None else spec.ros.delay.actuator,
     )

@@ -243,6 +243,10 @@ class SimulationSpec(Spec):
     limits: SetSpec = Field(
         None, description="Bounds that the simulated states cannot pass, such as an empty tank."
     )
+    delay: NonNegative | None = Field(
+        None,
+        description="Seconds until an input acts. If given, `ros.delay` is compensated as well.",
+    )
 
 
 def _section(spec: type[Spec], description: str) -> Any:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
+from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.simulation.conditions import NOMINAL, Conditions
 from softmpc_ros.simulation.disturbances import Disturbances
@@ -13,11 +15,12 @@ from softmpc_ros.simulation.scenario import NoisySensors, signals_at
 
 if TYPE_CHECKING:
     from softmpc_ros.controller import Controller
+    from softmpc_ros.runtime.sensing.observers import Observer
     from softmpc_ros.step import Step
 
 
 class Sample(NamedTuple):
-    """A step, and the truth behind it. With an estimator, `step.x` is the estimate."""
+    """A step, and the truth behind it. `step.x` may be an estimate or a prediction."""
 
     step: Step
     x: Vector
@@ -34,37 +37,69 @@ def closed_loop(
 
 
 def samples(
-    controller: Controller,
-    disturbances: Disturbances | None = None,
-    steps: int | None = None,
-    conditions: Conditions = NOMINAL,
+    controller: Controller, disturbances: Disturbances | None = None, steps: int | None = None
 ) -> Iterator[Sample]:
     """The same steps, each with the plant's true state and what the sensors read."""
-    from softmpc_ros.estimation import Estimator  # A plant alone needs none of the design.
+    return ClosedLoop(controller, disturbances).samples(steps)
 
-    problem, scenario = controller.problem, controller.problem.simulation
-    plant = Plant(problem, conditions.gain)
-    disturbances = disturbances or Disturbances(problem)
-    sensors = NoisySensors(problem, disturbances.seed, conditions.noise)
-    estimator = None if problem.estimator is None else Estimator(problem)
-    steps = scenario.steps if steps is None else steps
-    u, signals = controller.safe_input, signals_at(problem, 0)
-    for k in range(steps):
-        x = plant.x
-        if len(signals):
-            signals = tell_signals(controller, k)
-        readings = sensors.read(k, x, u, signals)
-        solve = k not in conditions.outage
-        if estimator is None:
-            step = controller.step(readings, solve=solve)
-        else:
-            estimate = estimator.step(readings, u, signals)
-            step = controller.step(estimate, solve=solve, offset=estimator.offset)
-        yield Sample(step, x, None if estimator is None else readings, signals)
-        if step.status == "infeasible" or k == steps - 1:
-            return
-        u = step.u
-        plant.step(u, disturbances.at(k), signals)
+
+class ClosedLoop:
+    """One run. `world` is a problem whose scenario replaces that of the controller's own."""
+
+    def __init__(
+        self,
+        controller: Controller,
+        disturbances: Disturbances | None = None,
+        conditions: Conditions = NOMINAL,
+        world: Problem | None = None,
+    ) -> None:
+        world = self._world = world or controller.problem
+        self._controller, self._outage = controller, conditions.outage
+        self._disturbances = disturbances or Disturbances(world)
+        self._sensors = NoisySensors(world, self._disturbances.seed, conditions.noise)
+        self._observer = _observer(world, controller.safe_input)
+        self.plant = Plant(world, conditions.gain)
+
+    @property
+    def estimate(self) -> Vector | None:
+        """The estimator's state at the last sample, before any prediction."""
+        return self._observer.estimate
+
+    def samples(self, steps: int | None = None) -> Iterator[Sample]:
+        """By default `simulation.steps` of them. A plant that diverges raises `StateError`."""
+        from softmpc_ros.runtime.sensing.measurements import Measured
+
+        controller, plant, observer = self._controller, self.plant, self._observer
+        steps = self._world.simulation.steps if steps is None else steps
+        signals = signals_at(self._world, 0)
+        for k in range(steps):
+            x = plant.x
+            if len(signals):
+                signals = tell_signals(controller, k)
+            readings = self._sensors.read(k, x, plant.u, signals)
+            measured, renewed = Measured(readings.tolist(), [], []), [True] * len(readings)
+            state = observer.state(measured, renewed, 0, controller)
+            step = controller.step(state, solve=k not in self._outage, offset=observer.offset)
+            observer.sent(step.u, 0, safe=False)
+            yield Sample(step, x, None if self._world.estimator is None else readings, signals)
+            if step.status == "infeasible" or k == steps - 1:
+                return
+            plant.step(step.u, self._disturbances.at(k), signals)
+
+
+def _observer(problem: Problem, held: Vector) -> Observer:
+    """The node's estimator and delay compensation. They count samples, and need no clock."""
+    # A plant alone needs none of the controller.
+    from softmpc_ros.runtime.sensing.delay import Predictor
+    from softmpc_ros.runtime.sensing.filtering import Filtering
+    from softmpc_ros.runtime.sensing.observers import Observer
+
+    seconds = problem.simulation.compensated
+    delay = problem.ros.delay.model_copy(update={"actuator": seconds, "state_age": False})
+    problem = replace(problem, ros=problem.ros.model_copy(update={"delay": delay}))
+    if problem.estimator is not None:
+        return Filtering(problem, held)
+    return Predictor(problem, held) if seconds else Observer()
 
 
 def tell_signals(controller: Controller, k: int) -> Vector:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import deque
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -28,13 +30,16 @@ class Plant:
     """`x+ = f(x, u, s) + w` for the problem's true model.
 
     The state is kept inside `simulation.limits`, and its quaternions at length 1. Its actuators
-    have `gain` times their effect, about the operating point.
+    have `gain` times their effect, about the operating point. An input acts `simulation.delay`
+    after it is given; until the first does, the operating point's input acts.
     """
 
     def __init__(self, problem: Problem, gain: float = 1.0) -> None:
         self._u_op, self._gain = problem.u_op, gain
         self._scenario = problem.simulation
         self._model = problem.simulation.plant
+        self._first = np.clip(problem.u_op, problem.actuator_set.lower, problem.actuator_set.upper)
+        self._whole, self._part = divmod(round(self._scenario.delay / problem.sample_time, 9), 1)
         self.reset()
 
     @property
@@ -42,10 +47,17 @@ class Plant:
         """The present state."""
         return self._x.copy()
 
+    @property
+    def u(self) -> Vector:
+        """The input that acted up to the present state."""
+        return self._inputs[0].copy()
+
     def reset(self, x: ArrayLike | None = None) -> None:
-        """Start again from `x`, by default `simulation.x0`."""
+        """Start again from `x`, by default `simulation.x0`, with no input on its way."""
         start = self._scenario.x0 if x is None else x
         self._x = self._limited(finite_vector(start, self._model.states, "the state"))
+        self._inputs = deque([self._first] * (int(self._whole) + 1))
+        """The input that acts now, and those that are on their way."""
 
     def step(
         self, u: ArrayLike, w: ArrayLike | None = None, signals: ArrayLike | None = None
@@ -56,7 +68,7 @@ class Plant:
         if signals is not None:
             signals = finite_vector(signals, self._model.signals, "the signals")
         with np.errstate(all="ignore"):
-            x = self._model.step(self._x, u, signals)
+            x = self._next(self._inputs[0], self._inputs[1] if self._whole else u, signals)
             if w is not None:
                 x += finite_vector(w, self._model.states, "the disturbance")
             x = self._limited(x)
@@ -67,7 +79,19 @@ class Plant:
                 "what is physically possible, or make the disturbance smaller"
             )
         self._x = x
+        self._inputs.append(u)
+        self._inputs.popleft()
         return self.x
+
+    def _next(self, old: Vector, new: Vector, signals: ArrayLike | None) -> Vector:
+        """The state after a sample in which `new` takes over from `old`."""
+        model, x, part = self._model, self._x, self._part
+        if not part:
+            return model.step(x, new, signals)
+        if not model.continuous:
+            return part * model.step(x, old, signals) + (1 - part) * model.step(x, new, signals)
+        x = model.advance(x, old, part * model.sample_time, signals)
+        return model.advance(x, new, (1 - part) * model.sample_time, signals)
 
     def _limited(self, x: Vector) -> Vector:
         x = np.minimum(np.maximum(x, self._scenario.limits.lower), self._scenario.limits.upper)

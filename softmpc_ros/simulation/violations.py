@@ -9,9 +9,13 @@ from softmpc_ros.problem.arrays import Matrix
 from softmpc_ros.step import TOLERATED
 
 
+def labels(problem: Problem) -> list[str]:
+    """The bounds on states and outputs, such as `h1 <= 1.36`."""
+    return [*problem.state_set.labels, *problem.output_set.labels]
+
+
 def excess(problem: Problem, quantities: Matrix) -> Matrix:
-    """In scales, from rows of `Model.quantities`. The columns are the states' bounds, then the
-    outputs'."""
+    """In scales, from rows of `Model.quantities`. There is a column for each of `labels`."""
     nx, first, parts = problem.model.nx, problem.model.nx + problem.model.nu, []
     for region, scale, values in (
         (problem.state_set, problem.state_scale, quantities[:, :nx]),

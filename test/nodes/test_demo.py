@@ -100,6 +100,14 @@ def test_the_scenarios_signals_reach_the_controller_as_in_simulate(ros, forecast
     assert run.column("signals")[-1] == 1
 
 
+@pytest.mark.parametrize("compensated", [0.12, 0])
+@pytest.mark.thinned
+def test_the_plants_delay_and_its_compensation_are_those_of_simulate(ros, compensated):
+    changes = ["simulation.steps=30", "simulation.delay=0.12", f"ros.delay.actuator={compensated}"]
+    _, run = same_as_simulate(ros, SPRING, *(f"--set={change}" for change in changes))
+    assert (np.abs(run.column("disturbance")[5:]).max() < 1e-9) == bool(compensated)
+
+
 @pytest.mark.slow
 def test_a_diverging_plant_ends_the_demo_with_its_steps_written(ros):
     words = [SPRING, "--set", "simulation.plant={time: discrete, A: [[1e60, 0], [0, 1]]}"]

@@ -30,9 +30,13 @@ class Settings(Parameters):
         """The file, then the keys that were given, then the live changes of earlier sessions."""
         overrides, source = self.overrides(), self.source()
         if self["lock_step"]:
-            overrides |= {"ros.trigger": "state", "ros.state_timeout": math.inf, "ros.delay": None}
+            overrides |= {"ros.trigger": "state", "ros.state_timeout": math.inf}
         load = load_problem if source == self._trusted_source else trust.load_untrusted
         problem = load(source, overrides)
+        delay, seconds = problem.ros.delay, problem.simulation.compensated
+        if self["lock_step"] and (delay.state_age or delay.actuator != seconds):
+            # No time passes but the simulated plant's delay.
+            problem = load_problem(problem, {"ros.delay": {"actuator": seconds}})
         return tuned(problem, self._tuned) if self._tuned else problem
 
     def deadline(self, problem: Problem) -> float | None:

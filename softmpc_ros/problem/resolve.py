@@ -9,10 +9,10 @@ import numpy as np
 
 from softmpc_ros.problem import shapes
 from softmpc_ros.problem.arrays import Matrix, Vector, frozen
-from softmpc_ros.problem.derived_scales import derived_scales
-from softmpc_ros.problem.dynamics import build_model
 from softmpc_ros.problem.mistakes import Invalid
 from softmpc_ros.problem.model import Model, Signature
+from softmpc_ros.problem.model.build import build_model
+from softmpc_ros.problem.model.signature import resolve_signature, with_unit_quaternions
 from softmpc_ros.problem.operating_point import steady_state
 from softmpc_ros.problem.polytope import Polytope
 from softmpc_ros.problem.problem import Formulation, Problem
@@ -23,11 +23,10 @@ from softmpc_ros.problem.quantities import (
     resolve_tracking,
 )
 from softmpc_ros.problem.ros_check import check_ros
-from softmpc_ros.problem.scales import conditioned_scales, typical_scales
+from softmpc_ros.problem.scales import conditioned_scales, derived_scales, typical_scales
 from softmpc_ros.problem.scenario import resolve_scenario
 from softmpc_ros.problem.series import with_rows_inline
 from softmpc_ros.problem.shapes import under
-from softmpc_ros.problem.signature import resolve_signature, with_unit_quaternions
 from softmpc_ros.problem.spec import (
     MAX_PLAN_SIZE,
     CostSpec,

@@ -6,15 +6,15 @@ from dataclasses import replace
 
 from softmpc_ros.problem import shapes
 from softmpc_ros.problem.arrays import Vector, frozen
-from softmpc_ros.problem.dynamics import build_model
 from softmpc_ros.problem.mistakes import Invalid, suggestion
 from softmpc_ros.problem.model import Model, Signature
-from softmpc_ros.problem.model_spec import DynamicsSpec
+from softmpc_ros.problem.model.build import build_model
+from softmpc_ros.problem.model.signature import with_unit_quaternions
+from softmpc_ros.problem.model.spec import DynamicsSpec
 from softmpc_ros.problem.problem import Simulation
 from softmpc_ros.problem.ros_check import MAX_DELAY_SAMPLES
 from softmpc_ros.problem.series import timed_rows
 from softmpc_ros.problem.shapes import under
-from softmpc_ros.problem.signature import with_unit_quaternions
 from softmpc_ros.problem.spec import DisturbanceSpec, ProblemSpec, SimulationSpec
 
 

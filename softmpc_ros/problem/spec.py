@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 
 from softmpc_ros.problem.base_spec import Integer, NonNegative, Positive, Spec
 from softmpc_ros.problem.mistakes import Invalid, shown
-from softmpc_ros.problem.model_spec import DynamicsSpec, ModelSpec, Names
+from softmpc_ros.problem.model.spec import DynamicsSpec, ModelSpec, Names
 from softmpc_ros.problem.ros_spec import RosSpec
 from softmpc_ros.problem.shapes import (
     LimitSpec,

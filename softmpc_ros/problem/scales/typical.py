@@ -10,6 +10,7 @@ from softmpc_ros.problem.arrays import Mask, Matrix, Vector, frozen
 from softmpc_ros.problem.model import Model
 from softmpc_ros.problem.operating_point import admissible_point
 from softmpc_ros.problem.polytope import Polytope
+from softmpc_ros.problem.scales.probes import periodic, response_time, steady_gain, steepest, travel
 
 Sets = tuple[Polytope, Polytope, Polytope]
 Point = tuple[Vector, Vector]
@@ -111,12 +112,12 @@ def conditioned_scales(
     nx = model.nx
     with np.errstate(all="ignore"):
         point = admissible_point(model, np.concatenate(centre), states, inputs)
-        slopes, decay = _steepest(model, [point])
+        slopes, decay = steepest(model, [point])
         decay = np.abs(decay)
         centre = point[:nx], point[nx:]
         written = _from_sets(states, model.domain, point[:nx])
         bounded, weighted = ~np.isnan(written), np.diag(weights[0]) > 0
-        settles = _steady_gain(model, point, ~bounded & ~weighted & (decay > 1e-12))
+        settles = steady_gain(model, point, ~bounded & ~weighted & (decay > 1e-12))
 
         def typical(sets: Sets, span: float) -> Vector:
             scale = np.concatenate(typical_scales(model, sets, centre, weights, span))
@@ -124,7 +125,7 @@ def conditioned_scales(
 
         scale = typical(sets, horizon)
         stated = np.where(bounded, scale[:nx] == written, weighted)
-        span = max(horizon, _response_time(model, point, scale, stated))
+        span = max(horizon, response_time(model, point, scale, stated))
         scale = typical(sets, span)
         speeds = np.where(decay[:, None] < 0.2, slopes[:, :nx], 0.0)
         if (idle := _idle_bounds(speeds, scale[:nx], bounded)).any():
@@ -154,36 +155,6 @@ def conditioned_scales(
     return frozen(scale[:nx]), frozen(scale[nx:])
 
 
-def _response_time(model: Model, point: Vector, scale: Vector, stated: Mask) -> float:
-    """In samples: how soon a state can cross its range, or else how soon the slowest settles.
-
-    Only ranges that the file has `stated` count, by a bound or a weight. A lag that settles before
-    it has crossed, such as an actuator's, does not.
-    """
-    slopes, decay = _steepest(model, _around(model, point, scale))
-    size, decay = scale.copy(), np.maximum(decay, 0.0)
-    size[: model.nx] = np.fmin(scale[: model.nx], slopes @ scale / decay)
-    crossing = 2 * scale[: model.nx] / (slopes * size).max(axis=1)
-    crosses = stated & np.isfinite(crossing) & (crossing * decay < 1)
-    if crosses.any():
-        return float(crossing[crosses].min())
-    return float(1 / decay[decay > 1e-12].min(initial=1.0))
-
-
-def periodic(model: Model, point: Vector, scale: Vector) -> Mask:
-    """The states that a full turn does not change, whether or not `model.angles` names them."""
-    nx = model.nx
-    points = point + scale * np.random.default_rng(0).uniform(-0.5, 0.5, (4, len(scale)))
-
-    def change(state: int, angle: float) -> float:
-        turn = angle * np.eye(nx)[state]
-        moved = [model.step(p[:nx] + turn, p[nx:]) - model.step(p[:nx], p[nx:]) for p in points]
-        return float(np.fmax.reduce(np.abs((moved - turn) / scale[:nx]), axis=None))
-
-    found = [not model.linear and change(i, 2 * np.pi) < 1e-9 < change(i, 1.0) for i in range(nx)]
-    return np.array(found) | np.isin(np.arange(nx), model.angles)
-
-
 def _brisk(speeds: Matrix, scale: Vector) -> Vector:
     """The size at which each state moves another by a third of its scale in one sample."""
     return np.asarray((scale[:, None] / speeds).min(axis=0, initial=np.inf) / 3)
@@ -197,52 +168,3 @@ def _idle_bounds(speeds: Matrix, scale: Vector, bounded: Mask) -> Mask:
         idle = idle | (bounded & ((size > 10 * _brisk(speeds, size)) | (size > 2 * behind_idle)))
         size = np.where(idle, np.fmin(size, _brisk(speeds, size)), size)
     return idle
-
-
-def _around(model: Model, point: Vector, size: Vector) -> list[Vector]:
-    """`point` and others within `size` of it, since a wheeled robot at rest cannot go sideways."""
-    corners = np.random.default_rng(0).uniform(-1, 1, (0 if model.linear else 6, len(size)))
-    return [point, *(point + corners * size)]
-
-
-def _steepest(model: Model, points: list[Vector]) -> tuple[Matrix, Vector]:
-    """The largest `|[A B]|` at the points, less its diagonal; and 1 minus that diagonal."""
-    slopes = np.abs([np.hstack(model.linearise(*np.split(z, [model.nx]))) for z in points])
-    slopes = np.where(np.isfinite(slopes), slopes, 0.0).max(axis=0)
-    decay = 1 - np.diag(slopes)
-    np.fill_diagonal(slopes, 0.0)
-    return slopes, decay
-
-
-def _steady_gain(model: Model, point: Vector, lags: Mask) -> Matrix:
-    """The square matrix `|(I - A)^-1 [A B]|` from the rest of [x; u] to where the `lags` settle.
-
-    It crosses a chain of lags or delays of any length at once. It is zero if they do not settle.
-    """
-    at, gain = np.flatnonzero(lags), np.zeros((len(point), len(point)))
-    drive = np.hstack(model.linearise(*np.split(point, [model.nx])))[at]
-    own, drive[:, at] = drive[:, at], 0.0
-    if len(at) and np.isfinite(own).all() and np.abs(np.linalg.eigvals(own)).max() < 1 - 1e-9:
-        gain[at] = np.abs(np.linalg.solve(np.eye(len(at)) - own, drive))
-    return np.where(np.isfinite(gain), gain, 0.0)
-
-
-def travel(
-    model: Model, point: Vector, scale: Vector, asked: Mask, stages: float, chained: bool = True
-) -> Vector:
-    """How far the others move each `asked` state in so many stages; infinite for the rest.
-
-    With `chained`, an asked state moves others only as far as it is moved itself.
-    """
-    nx = model.nx
-    size = np.concatenate([np.where(asked & chained, 0.0, scale[:nx]), scale[nx:]])
-    settles = _steady_gain(model, point, asked & (stages * _steepest(model, [point])[1] >= 1))
-    for _ in range(min(nx, 6) * chained + 1):
-        size = np.clip(settles @ size, size, scale)
-        slopes, decay = _steepest(model, _around(model, point, size))
-        # A state that forgets goes no further than where it settles.
-        moved = np.minimum(
-            stages * (slopes * size).max(axis=1), slopes @ size / np.maximum(decay, 1e-12)
-        )
-        size[:nx] = np.where(asked, np.minimum(scale[:nx], moved), scale[:nx])
-    return np.where(asked & (moved > 0), moved, np.inf)

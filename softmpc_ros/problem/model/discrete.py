@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -13,36 +12,12 @@ from numpy.typing import ArrayLike
 
 from softmpc_ros.problem.arrays import Matrix, Vector, frozen
 from softmpc_ros.problem.buffered import Buffered
-from softmpc_ros.problem.polytope import Polytope
+from softmpc_ros.problem.model.signature import Signature
 
 _ARITHMETIC = {
     getattr(ca, f"OP_{name}")
     for name in ("CONST", "INPUT", "OUTPUT", "ADD", "SUB", "MUL", "DIV", "NEG", "TWICE")
 }
-
-
-@dataclass(frozen=True)
-class Signature:
-    """What a model has apart from its dynamics."""
-
-    states: tuple[str, ...]
-    inputs: tuple[str, ...]
-    sample_time: float
-    continuous: bool
-    angles: tuple[int, ...] = ()
-    domain: Polytope | None = None
-    quaternions: tuple[tuple[int, ...], ...] = ()
-    signals: tuple[str, ...] = ()
-    signal_values: tuple[float, ...] = ()
-    outputs: tuple[str, ...] = ()
-
-    def symbols(self) -> tuple[ca.SX, ca.SX, ca.SX]:
-        """New symbols for the states x, the inputs u and the signals s."""
-        return (
-            ca.SX.sym("x", len(self.states)),
-            ca.SX.sym("u", len(self.inputs)),
-            ca.SX.sym("s", len(self.signals)),
-        )
 
 
 def is_affine(expression: ca.SX, variables: ca.SX) -> bool:

@@ -2,13 +2,40 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
+import casadi as ca
 import numpy as np
 
 from softmpc_ros.problem import shapes
 from softmpc_ros.problem.arrays import Vector, frozen
 from softmpc_ros.problem.mistakes import MAX_NAME_LENGTH, Invalid, shown
-from softmpc_ros.problem.model import Signature
-from softmpc_ros.problem.model_spec import ModelSpec
+from softmpc_ros.problem.model.spec import ModelSpec
+from softmpc_ros.problem.polytope import Polytope
+
+
+@dataclass(frozen=True)
+class Signature:
+    """What a model has apart from its dynamics."""
+
+    states: tuple[str, ...]
+    inputs: tuple[str, ...]
+    sample_time: float
+    continuous: bool
+    angles: tuple[int, ...] = ()
+    domain: Polytope | None = None
+    quaternions: tuple[tuple[int, ...], ...] = ()
+    signals: tuple[str, ...] = ()
+    signal_values: tuple[float, ...] = ()
+    outputs: tuple[str, ...] = ()
+
+    def symbols(self) -> tuple[ca.SX, ca.SX, ca.SX]:
+        """New symbols for the states x, the inputs u and the signals s."""
+        return (
+            ca.SX.sym("x", len(self.states)),
+            ca.SX.sym("u", len(self.inputs)),
+            ca.SX.sym("s", len(self.signals)),
+        )
 
 
 def resolve_signature(model: ModelSpec, sample_time: float) -> Signature:

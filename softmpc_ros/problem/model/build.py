@@ -16,8 +16,9 @@ import numpy as np
 from softmpc_ros.problem.arrays import Matrix, Vector
 from softmpc_ros.problem.expressions import evaluate, names_in
 from softmpc_ros.problem.mistakes import Invalid, shown
-from softmpc_ros.problem.model import LinearModel, Model, NonlinearModel, Signature, is_affine
-from softmpc_ros.problem.model_spec import DynamicsSpec
+from softmpc_ros.problem.model.discrete import LinearModel, Model, NonlinearModel, is_affine
+from softmpc_ros.problem.model.signature import Signature
+from softmpc_ros.problem.model.spec import DynamicsSpec
 from softmpc_ros.problem.polytope import Polytope
 from softmpc_ros.problem.shapes import index_of, matrix, under
 

@@ -6,12 +6,9 @@ from launch import LaunchDescription
 
 from softmpc_ros.nodes.declarations import DIFFERENTIAL_DRIVE_LAUNCH
 from softmpc_ros.nodes.launching import Arguments, description
-from softmpc_ros.nodes.launching.stamped import stamped_commands
 
 
 def _actions(arguments: Arguments) -> list[Any]:
-    if arguments["stamped"]:
-        arguments.overrides |= stamped_commands(arguments.problem())
     # The file's path is for simulation. The robot stands until it is sent one.
     path = {} if "tracking.path" in arguments.overrides else {"tracking.path": "null"}
     clock = {"use_sim_time": True} if arguments["use_sim_time"] else {}

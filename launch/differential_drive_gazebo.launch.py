@@ -10,14 +10,13 @@ from launch_ros.actions import Node
 from softmpc_ros.nodes.declarations import DIFFERENTIAL_DRIVE_GAZEBO_LAUNCH
 from softmpc_ros.nodes.launching import Arguments, description
 from softmpc_ros.nodes.launching.processes import gazebo, scratch_file
-from softmpc_ros.nodes.launching.stamped import TWIST, TWIST_STAMPED, stamped_commands
+from softmpc_ros.nodes.launching.stamped import TWIST, TWIST_STAMPED
 
 
 def _actions(arguments: Arguments) -> list[Any]:
     files = Path(get_package_share_directory("softmpc_ros"), "config", "gazebo")
     bridge = files / "differential_drive_bridge.yaml"
     if arguments["stamped"]:
-        arguments.overrides |= stamped_commands(arguments.problem())
         bridge = scratch_file(bridge.name, bridge.read_text().replace(TWIST, TWIST_STAMPED))
     robot = (files / "differential_drive.urdf").read_text()
     actions = gazebo(arguments, files / "differential_drive.sdf", bridge, robot, "bot/")
@@ -26,6 +25,7 @@ def _actions(arguments: Arguments) -> list[Any]:
             package="rviz2",
             executable="rviz2",
             namespace=arguments.namespace,
+            remappings=arguments.remappings,
             arguments=["-d", str(files / "differential_drive.rviz")],
             parameters=[{"use_sim_time": True}],
         )

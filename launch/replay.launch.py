@@ -41,6 +41,7 @@ def _playback(arguments: Arguments, bag: BagReader) -> Playback:
             arguments["problem"],
             {key: parse_value(text) for key, text in arguments.overrides.items()},
             namespace=arguments.namespace,
+            remappings=dict(arguments.remappings),
             node=arguments["node"],
             allow_code=arguments["allow_python"],
         )

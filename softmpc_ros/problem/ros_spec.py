@@ -114,6 +114,11 @@ class RosSpec(Spec):
         description="The frame of the states' position, into which points and orientations are "
         "transformed; or `ignore`. Default: that of the state's message.",
     )
+    transform_timeout: Timeout | None = Field(
+        None,
+        description="Seconds without a new transform from a goal's or signal's frame, such as "
+        "`map`, until the safe input goes out. Default: never, with a warning after 2 s.",
+    )
     state: Annotated[list[TopicSpec], _Listed, _STATES] = _topics(
         "Topics that together carry each state, or each of `estimator.measured`, once. "
         "Default: `state`."

@@ -11,10 +11,10 @@ from typing import Any
 
 from softmpc_ros.controller import Controller
 from softmpc_ros.errors import SoftMpcError, StateError
-from softmpc_ros.runtime.frames.placing import UnplacedError
+from softmpc_ros.runtime.frames.tree import UnplacedError
 from softmpc_ros.runtime.guidance import Waiting
 from softmpc_ros.runtime.messages.readers import Reader
-from softmpc_ros.runtime.tick import DISABLED, STALE, STOPPED, Context, Tick
+from softmpc_ros.runtime.tick import DISABLED, STALE, STOPPED, Context, Hindrance, Tick
 from softmpc_ros.runtime.ticker import Ticker
 from softmpc_ros.runtime.times import SECOND
 from softmpc_ros.runtime.timing.pace import Pace
@@ -22,8 +22,6 @@ from softmpc_ros.runtime.timing.watchdog import Watchdog
 from softmpc_ros.runtime.topics.kind import Effect, Moment, state_timeout
 
 __all__ = ["DISABLED", "STALE", "STOPPED", "Engine", "Tick"]
-
-Hindrance = tuple[str, str]  # the status of the safe input, and its reason
 
 
 class Engine(Ticker):
@@ -65,7 +63,7 @@ class Engine(Ticker):
 
     def stop(self, now: int, reason: str) -> Tick:
         """Become inactive. The tick holds the safe input."""
-        return self._tick(now, now, (STOPPED, reason))
+        return self._tick(now, now, Hindrance(STOPPED, reason))
 
     def hear(
         self, reader: Reader, message: Any, now: int, steady: int | None = None
@@ -112,7 +110,7 @@ class Engine(Ticker):
             return self._tick_if_ready(self.now, due.stamp or self.now)
         if self.safe_status in (STALE, DISABLED):
             return None
-        return self._tick(self.now, self.now, (DISABLED, due.stop))
+        return self._tick(self.now, self.now, Hindrance(DISABLED, due.stop))
 
     def on_timer(self, now: int, steady: int | None = None) -> Tick | None:
         """Call every ``period``: the control tick with the timer trigger, and the safe input."""
@@ -135,7 +133,7 @@ class Engine(Ticker):
             return None
         # The timer repeats the safe input, unless it has stopped with its clock.
         repeat = (steady or 0) - self._spoke_steady >= self.period * SECOND
-        if hindrance[0] != self.safe_status or silence or (repeat and self.clock_is_dead):
+        if hindrance.status != self.safe_status or silence or (repeat and self.clock_is_dead):
             return self._tick(now, now, hindrance)
         return None
 
@@ -194,7 +192,7 @@ class Engine(Ticker):
         if self._pace is not None and steady is not None:
             self._pace.advance(now, steady)
         if self.active and self._watchdog.advance(now, steady):
-            self.states.jump()
+            self.jump()
 
     @property
     def _incomplete(self) -> bool:
@@ -204,20 +202,20 @@ class Engine(Ticker):
         """What forbids a command, if anything does."""
         time = self._watchdog.time
         if self.clock_is_dead:
-            return STALE, "/clock stands still while the states go on"
+            return Hindrance(STALE, "/clock stands still while the states go on")
         for group in self._sensors:
             if group.overdue(now, time) or (self.stale and group.incomplete):
-                return STALE, self.waiting_for(now)
+                return Hindrance(STALE, self.waiting_for(now))
         for kind in self._mapped:
             if objection := kind.objection(time):
-                return DISABLED, objection
+                return objection
         return None
 
     def _silence(self, now: int) -> Hindrance | None:
         """The rule itself. Each state may be fresh, and yet restarts keep them from being whole."""
         if self._watchdog.time - self._spoke <= self._longest_silence:
             return None
-        return STALE, self.waiting_for(now) or "no tick came in time"
+        return Hindrance(STALE, self.waiting_for(now) or "no tick came in time")
 
     def _tick_if_ready(self, now: int, stamp: int) -> Tick | None:
         hindrance = self._hindrance(now)
@@ -240,7 +238,7 @@ class Engine(Ticker):
                 return self.control(measured, context, now, stamp)
             except StateError as error:  # each message was sound, but together they are not
                 self.refusals.note(self.states.counted_as, str(error))
-                hindrance = STALE, str(error)
+                hindrance = Hindrance(STALE, str(error))
             finally:
                 if self.controller.deadline != deadline:
                     self.controller.deadline = deadline

@@ -55,8 +55,11 @@ class Pose(NamedTuple):
         return Pose(tuple(-value for value in rotate(back, self.position)), back)
 
     def towards(self, other: "Pose", share: float) -> "Pose":
-        """Linear interpolation, with the rotation taken the short way and normalised."""
-        p, q = np.array(self.orientation), np.array(other.orientation)
-        q = (1 - share) * p + math.copysign(share, p @ q) * q
-        position = (1 - share) * np.array(self.position) + share * np.array(other.position)
-        return Pose(tuple(position.tolist()), tuple((q / np.linalg.norm(q)).tolist()))
+        """Along a straight line, and the short way round at a constant rate, as in tf2."""
+        w, *axis = product(conjugate(self.orientation), other.orientation)
+        sine = math.hypot(*axis)
+        angle = share * math.atan2(sine, abs(w))
+        scale = math.copysign(math.sin(angle) / sine, w) if sine else 0.0
+        turn = product(self.orientation, (math.cos(angle), *(scale * each for each in axis)))
+        ends = zip(self.position, other.position, strict=True)
+        return Pose(tuple((1 - share) * a + share * b for a, b in ends), turn)

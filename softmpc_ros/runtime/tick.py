@@ -10,6 +10,13 @@ from softmpc_ros.step import Step
 STALE, DISABLED, STOPPED, REJECTED = SAFE_STATUSES = "stale", "disabled", "stopped", "rejected"
 
 
+class Hindrance(NamedTuple):
+    """Why the safe input goes out in place of a command."""
+
+    status: str  # one of SAFE_STATUSES
+    reason: str
+
+
 class Context(NamedTuple):
     """What a tick knew beside the measurements. The message Detail describes each field."""
 

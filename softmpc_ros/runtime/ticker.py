@@ -24,6 +24,7 @@ from softmpc_ros.runtime.topics.goals import Targets
 from softmpc_ros.runtime.topics.kind import Kind
 from softmpc_ros.runtime.topics.signals import Signals
 from softmpc_ros.runtime.topics.states import States
+from softmpc_ros.runtime.topics.transforms import Transforms
 from softmpc_ros.runtime.tuning import Change
 from softmpc_ros.step import Step
 
@@ -50,6 +51,7 @@ class Ticker:
         self.states = cast(States, self.kinds[States.key])
         self.targets = cast(Targets, self.kinds[Targets.key])
         self.signals = cast(Signals, self.kinds[Signals.key])
+        self.transforms = cast(Transforms, self.kinds[Transforms.key])
         safe = self.safe_input
         held = np.where(np.isnan(safe), controller.safe_input, safe)
         self.observer = _observer(self.problem, held)
@@ -83,6 +85,13 @@ class Ticker:
         self._restarted, self._moved = True, self.counts["ticks"] > 0
         self.controller.reset()
         self.observer.forget()
+
+    def jump(self) -> None:
+        """Time has begun anew."""
+        self.counts["time_jumps"] += 1
+        self.restart()
+        for kind in self.kinds.values():
+            kind.jump()
 
     def control(
         self,

@@ -152,10 +152,17 @@ def test_the_differential_drive_follows_a_path_in_the_map_and_its_bag_replays(ro
     assert outcome["identical"] == outcome["ticks"] > 100
 
 
-@pytest.mark.parametrize("kind", [Twist, TwistStamped])
-def test_the_differential_drive_stands_until_it_is_sent_a_path(ros, kind):
+@pytest.mark.parametrize(
+    ("kind", "file"),
+    [
+        (Twist, ["differential_drive"]),
+        (TwistStamped, ["differential_drive"]),
+        (TwistStamped, ["controller", "problem:=differential_drive", "tracking.path:=null"]),
+    ],
+)
+def test_the_differential_drive_stands_until_it_is_sent_a_path(ros, kind, file):
     commands = ros.listen(kind, "/cmd_vel")
-    launched = launch(ros, "differential_drive", f"stamped:={kind is TwistStamped}")
+    launched = launch(ros, *file, f"stamped:={kind is TwistStamped}")
     odometry, here = ros.publisher(Odometry, "/odom"), Odometry()
     here.pose.pose.position.x, here.pose.pose.orientation.w = 3.0, 1.0
     ros.repeat(0.05, lambda: odometry.publish(here))

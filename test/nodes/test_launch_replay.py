@@ -8,11 +8,14 @@ import pytest
 pytest.importorskip("launch_ros", reason="launch_ros is absent; it comes with a ROS installation")
 pytest.importorskip("rosbag2_py", reason="rosbag2 is absent; it comes with a ROS installation")
 
+from geometry_msgs.msg import PoseStamped, TransformStamped
+from tf2_msgs.msg import TFMessage
+
 from softmpc_ros.analysis.bags import BagReader
 from softmpc_ros.cli import main
 from softmpc_ros.msg import Status
-from support.bench import SPRING
-from support.engines import SAMPLE
+from support.bench import SPRING, save_problem
+from support.engines import PUCK, SAMPLE
 from support.launching import end, launch
 from support.player import EPOCH, STATES, joint_bag
 
@@ -88,3 +91,26 @@ def test_a_killed_recording_is_reindexed_and_played(ros):
     ros.wait(lambda: sum(tick.status == "optimal" for tick in ticks) > states, "a second pass")
     end(launched)
     print(f"{states} states were reindexed")
+
+
+def test_transforms_in_a_namespace_are_heard_recorded_and_replayed(ros):
+    moved = TransformStamped(child_frame_id="odom")
+    moved.header.frame_id, moved.transform.translation.x = "map", 1.0
+    here, goal = PoseStamped(), PoseStamped()
+    here.header.frame_id, goal.header.frame_id, goal.pose.position.x = "odom", "map", 5.0
+    ticks = ros.listen(Status, "/r1/controller/status")
+    problem = f"problem:={save_problem(ros.folder / 'p.yaml', PUCK)}"
+    arguments = ["namespace:=r1", "namespaced_tf:=true"]
+    launched = launch(ros, "controller", problem, "record:=bag", *arguments)
+    launched.wait_for_log("Active.")
+    sent = {"pose": here, "tf": TFMessage(transforms=[moved]), "goal": goal}
+    senders = {t: ros.publisher(type(each), f"/r1/{t}", subscribers=2) for t, each in sent.items()}
+    feed = ros.repeat(0.05, lambda: [senders[topic].publish(each) for topic, each in sent.items()])
+    ros.wait(lambda: sum(tick.target[0] == 4 for tick in ticks) > 20, "the goal in odom")
+    feed.cancel()
+    end(launched)
+    assert ros.node.count_subscribers("/tf") == 0
+    for own in ([], [problem]):
+        session = ticks[-1].session
+        assert launch(ros, "replay", "bag:=bag", *arguments, *own).wait() == 0
+        assert ticks[-1].session != session and ticks[-1].target[0] == 4

@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 from support.installation import installed_program
-from support.tf2 import build_requirements
+from support.interfaces import build_requirements
 
 SOURCE = Path(__file__).parents[2]
 PACKAGE = SOURCE / "softmpc_ros"

@@ -78,8 +78,10 @@ class Recording:
 
     def find(self, route: Route) -> str | None:
         """The first topic of the route's name that has its type."""
-        topics = self.bag.topics
-        return next((each for each in self.named(route.topic) if topics[each] == route.type), None)
+        topics, named = self.bag.topics, self.named(route.topic)
+        if route.role == "transform" and not self.revisions:  # Nav2 moves /tf into its namespace
+            named += self.named(route.topic.lstrip("/"))
+        return next((each for each in named if topics[each] == route.type), None)
 
     def named(self, name: str) -> list[str]:
         """By the name that the node resolved, else in its namespace, else in any one namespace."""

@@ -21,7 +21,7 @@ from softmpc_ros.runtime.topics import KINDS
 
 CLOCK = "/clock"
 _DAY = 86_400 * SECOND  # a node that is further from the time of recording runs on /clock
-_HEARD = (*(key for key in KINDS if key in TOPIC_KEYS), "frame")
+_HEARD = (*(key for key in KINDS if key in TOPIC_KEYS), "frame", "transform_timeout")
 _TIMING_KEYS = ("sample_time", *(f"ros.{key}" for key in ("trigger", "state_timeout", *_HEARD)))
 
 

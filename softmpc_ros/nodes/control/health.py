@@ -54,7 +54,8 @@ class Health:
         if step is None:
             if tick.status == STALE:
                 what = f"the state{' or a signal' * bool(self._engine.routes.signals)} is stale"
-                what = tick.reason if self._engine.clock_is_dead else what
+                if self._engine.clock_is_dead or self._engine.transforms.lost:
+                    what = tick.reason
                 found[STALE] = Finding(ERROR, f"{what}, so the safe input was sent")
             elif tick.status == DISABLED:
                 found[DISABLED] = Finding(WARN, f"disabled: {tick.reason}")

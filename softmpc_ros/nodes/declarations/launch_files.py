@@ -12,12 +12,15 @@ _NAMESPACE = Declaration("namespace", "", "The namespace of the nodes and their 
 _RECORD = Declaration("record", "", "A new folder to record an MCAP rosbag2 to.")
 _DEADLINE = CONTROLLER["deadline_fraction"]
 _STAMPED = Declaration("stamped", False, "Send `TwistStamped` where the problem has `Twist`.")
+_NAMESPACED_TF = Declaration(
+    "namespaced_tf", False, "Use `tf` and `tf_static` in the namespace, as Nav2's bringup does."
+)
 _GAZEBO = by_name(
     Declaration("gui", True, "Open Gazebo's window."),
     Declaration("gz_options", "-r", "For `gz sim`. Without `-r` it starts paused."),
 )
 
-CONTROLLER_LAUNCH = by_name(
+_ANY_ROBOT = by_name(
     _LAUNCH_PROBLEM,
     Declaration("autostart", True, "Configure and activate at once. A parameter file may say no."),
     Declaration("use_sim_time", False, "Follow `/clock`, as a simulator publishes it."),
@@ -28,9 +31,11 @@ CONTROLLER_LAUNCH = by_name(
     _DEADLINE,
 )
 
-CART_POLE_LAUNCH = CONTROLLER_LAUNCH | by_name(
+CONTROLLER_LAUNCH = _ANY_ROBOT | by_name(_NAMESPACED_TF, _STAMPED)
+
+CART_POLE_LAUNCH = _ANY_ROBOT | by_name(
     replace(_LAUNCH_PROBLEM, default="cart_pole"),
-    replace(CONTROLLER_LAUNCH["use_sim_time"], default=True),
+    replace(_ANY_ROBOT["use_sim_time"], default=True),
 )
 
 CART_POLE_GAZEBO_LAUNCH = CART_POLE_LAUNCH | _GAZEBO
@@ -41,11 +46,11 @@ DIFFERENTIAL_DRIVE_LAUNCH = CONTROLLER_LAUNCH | by_name(
         "simulate", False, "Start a plant that plays the robot, its planner and the obstacle."
     ),
     Declaration("origin", "[2, 1, 0.5]", "With `simulate`: x, y and yaw of `odom` in `map`."),
-    _STAMPED,
 )
 
 DIFFERENTIAL_DRIVE_GAZEBO_LAUNCH = CART_POLE_GAZEBO_LAUNCH | by_name(
     DIFFERENTIAL_DRIVE_LAUNCH["problem"],
+    _NAMESPACED_TF,
     _STAMPED,
     Declaration("rviz", False, "Start RViz, which shows the lidar and the plan and sends goals."),
 )
@@ -70,6 +75,7 @@ REPLAY_LAUNCH = by_name(
         "allow_python", False, "Let the bag's problem import code; for bags that you trust."
     ),
     _NAMESPACE,
+    _NAMESPACED_TF,
     _RECORD,
     _DEADLINE,
 )

@@ -14,6 +14,7 @@ from softmpc_ros.errors import ProblemError
 from softmpc_ros.nodes.declarations import CONTROLLER, Declaration
 from softmpc_ros.nodes.launching.parameter_file import parameters_for
 from softmpc_ros.nodes.launching.scope import ListedArgument, Scope
+from softmpc_ros.nodes.launching.stamped import stamped_commands
 from softmpc_ros.problem import Problem, load_problem, parse_value
 from softmpc_ros.problem.mistakes import suggestion
 from softmpc_ros.problem.spec import ProblemSpec
@@ -53,6 +54,10 @@ class Arguments:
         self._filed = self._read_params_file()
         if not self["problem"] and not any(map(self._values.get, ("params_file", "bag"))):
             raise ProblemError("give problem:=FILE, or the name of a bundled problem")
+        if self._values.get("stamped"):
+            self.overrides |= stamped_commands(self.problem())
+        moved = self._values.get("namespaced_tf")
+        self.remappings = [("/tf", "tf"), ("/tf_static", "tf_static")] if moved else []
 
     def __getitem__(self, name: str) -> Any:
         return self._values[name]
@@ -68,7 +73,7 @@ class Arguments:
 
     def node(self, executable: str, parameters: Mapping[str, Any], **options: Any) -> Any:
         """A node of this package on the problem."""
-        return Node(**self._options(executable, {**self._keys(), **parameters}), **options)
+        return Node(**self._options(executable, {**self._keys(), **parameters}, options))
 
     def controller(self, parameters: Mapping[str, Any], **options: Any) -> list[Any]:
         """The controller and, with ``record``, a recorder that it waits for."""
@@ -89,13 +94,13 @@ class Arguments:
             )
         path = self._values.get("params_file")
         if path and self._scope.outermost:  # the file is ours alone, so the node checks all of it
-            described = self._options("controller", parameters)
+            described = self._options("controller", parameters, options)
             described["parameters"].insert(0, path)
         else:
-            described = self._options("controller", {**self._filed, **parameters})
+            described = self._options("controller", {**self._filed, **parameters}, options)
             if path and not self._filed:
                 actions.append(LogInfo(msg=f"{path} has no parameters for {self._path}."))
-        return [*actions, LifecycleNode(name=self._name, **described, **options)]
+        return [*actions, LifecycleNode(name=self._name, **described)]
 
     def _absolute_namespace(self) -> str:
         """A bringup pushes its ``namespace`` and hands it down too; it counts once."""
@@ -138,7 +143,9 @@ class Arguments:
         filed = {k: v for k, v in self._filed.items() if k == "problem" or _is_key(k, str(v))}
         return filed | self._given_keys()
 
-    def _options(self, executable: str, parameters: Mapping[str, Any]) -> dict[str, Any]:
+    def _options(
+        self, executable: str, parameters: Mapping[str, Any], options: Mapping[str, Any]
+    ) -> dict[str, Any]:
         # Text stays text, and the node reads it: launch refuses a list such as [1, 0.5].
         values = {k: ParameterValue(v, value_type=type(v)) for k, v in parameters.items()}
         return {
@@ -147,6 +154,8 @@ class Arguments:
             "namespace": self.namespace,
             "parameters": [values],
             "output": "screen",
+            **options,
+            "remappings": [*options.get("remappings", ()), *self.remappings],  # the first counts
         }
 
 

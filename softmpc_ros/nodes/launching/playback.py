@@ -30,10 +30,11 @@ class Playback:
         overrides: Mapping[str, Any] | None = None,
         *,
         namespace: str = "/",
+        remappings: Mapping[str, str] | None = None,
         node: str = "",
         allow_code: bool = False,
     ) -> None:
-        self._bag, self._namespace = bag, namespace
+        self._bag, self._namespace, self._renamed = bag, namespace, remappings or {}
         self._own_problem = not source
         self._recording = Recording(bag, node or self._recorded_node())
         engines = Engines(self._recording, source or None, overrides or {}, allow_code, [])
@@ -85,7 +86,8 @@ class Playback:
     def _topic(self, route: Route) -> str | None:
         """A bag may hold several robots. For a problem of the user's, the namespace chooses."""
         found = self._recording.find(route)
-        own = expand_topic_name(route.topic, "controller", self._namespace)
+        name = self._renamed.get(route.topic, route.topic)
+        own = expand_topic_name(name, "controller", self._namespace)
         if self._bag.topics.get(own) == route.type and not (found and self._own_problem):
             return str(own)
         return found

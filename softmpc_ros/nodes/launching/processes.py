@@ -48,7 +48,11 @@ def gazebo(arguments: Arguments, world: Path, bridge: Path, robot: str, frame: s
     models = (str(world.parent), os.environ.get("GZ_SIM_RESOURCE_PATH"))
     paths = {"GZ_SIM_SYSTEM_PLUGIN_PATH": systems, "GZ_SIM_RESOURCE_PATH": models}
     description = {"robot_description": ParameterValue(robot, value_type=str)}
-    common = {"namespace": arguments.namespace, "on_exit": fail_with_it}
+    common = {
+        "namespace": arguments.namespace,
+        "remappings": arguments.remappings,
+        "on_exit": fail_with_it,
+    }
     return [
         Node(
             package="ros_gz_bridge",

@@ -6,31 +6,28 @@ from typing import Any
 
 import numpy as np
 
-from softmpc_ros.errors import StateError
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.ros_spec import IGNORE
-from softmpc_ros.runtime.frames.tree import Frames, Sent
+from softmpc_ros.runtime.frames.tree import Frames, Sent, UnplacedError
 from softmpc_ros.runtime.messages.readers import Reader
 from softmpc_ros.runtime.messages.spatial import rigid_move
 from softmpc_ros.runtime.poses import Pose
 
 
-class UnplacedError(StateError):
-    """A message's frame cannot be related to the states', or not yet."""
-
-
 @dataclass
 class Anchor:
-    """A message in force that lies in a frame such as ``map``, and where that frame last was."""
+    """A message in force that is fixed in a frame such as ``map``, and where that last was."""
 
-    frame: str
-    pose: Pose
+    frame: str  # the message's own
+    fixed_frame: str
+    within: Pose  # of the first in the second, when the message was placed
+    pose: Pose  # of the second in the states' frame
     follow: Callable[[Pose], None]  # is told by how much the frame has moved
 
 
 class Placing:
-    """A frame that hangs from the states' one moves with the robot: what is given in it is placed
-    once, at its stamp. Any other is part of the world, and what lies in it follows corrections.
+    """A message is placed once, at its stamp, in the frame where its branch of the tree meets the
+    states'. If that lies above the states' frame, as ``map`` does, it follows the corrections.
     """
 
     def __init__(self, problem: Problem, needed: bool) -> None:
@@ -42,6 +39,7 @@ class Placing:
         self._size = len(problem.tracking.outputs) if problem.tracking else 0
         self._frames = Frames()
         self._anchors: dict[str, Anchor] = {}
+        self._following: Anchor | None = None  # its message may be read again just now
         self._news = False
 
     def note_state(self, reader: Reader, message: Any, held: Iterable[int]) -> None:
@@ -58,9 +56,12 @@ class Placing:
         """If no frame is known by now, the states have none."""
         self._unseen = False
 
-    def note_transforms(self, sent: Sent, static: bool) -> None:
-        self._frames.add(sent, static)
+    def note_transforms(self, sent: Sent, static: bool, heard: int) -> None:
+        self._frames.add(sent, static, heard)
         self._news = True
+
+    def forget_transforms(self) -> None:
+        self._frames.forget()
 
     def locate(self, frame: str, stamp: int) -> Pose | None:
         """The pose of a frame in the states'. None if there is nothing to transform."""
@@ -70,20 +71,26 @@ class Placing:
             if self._unseen:
                 raise UnplacedError(f"its frame is {frame!r}, and no state has told theirs yet")
             return None
-        moving = self._frames.hangs_from(frame, self.frame)
-        if (pose := self._frames.lookup(frame, self.frame, stamp if moving else 0)) is None:
+        if (anchor := self._following) is not None and frame == anchor.frame:
+            return anchor.pose.after(anchor.within)
+        if (pose := self._frames.lookup(frame, self.frame, stamp)) is None:
             raise UnplacedError(
                 f"no transform leads from its frame {frame!r} to the states' frame "
                 f"{self.frame!r}. Publish one on /tf, or set ros.frame to {IGNORE}"
             )
         return pose
 
-    def anchor(self, key: str, frame: str, follow: Callable[[Pose], None]) -> None:
+    def anchor(self, key: str, frame: str, stamp: int, follow: Callable[[Pose], None]) -> None:
         """Follow the frame of a message that was just read, in place of the last of that key."""
         self.release(key)
-        pose = self.locate(frame, 0)
-        if pose is not None and not self._frames.hangs_from(frame, self.frame):
-            self._anchors[key] = Anchor(frame, pose, follow)
+        if self.locate(frame, stamp) is None:
+            return
+        frames = self._frames
+        fixed = frames.common_ancestor(frame, self.frame, stamp)
+        if fixed and fixed != self.frame:
+            within, pose = frames.lookup(frame, fixed, stamp), frames.lookup(fixed, self.frame)
+            if within is not None and pose is not None:
+                self._anchors[key] = Anchor(frame, fixed, within, pose, follow)
 
     def release(self, key: str) -> None:
         self._anchors.pop(key, None)
@@ -92,10 +99,25 @@ class Placing:
         """Tell each anchor whose frame has moved since the last call."""
         news, self._news = self._news, False
         for anchor in list(self._anchors.values()) if news else ():
-            pose = self._frames.lookup(anchor.frame, self.frame)
+            pose = self._frames.lookup(anchor.fixed_frame, self.frame)
             if pose is not None and pose != anchor.pose:
-                before, anchor.pose = anchor.pose, pose
-                anchor.follow(pose.after(before.inverse()))
+                before, anchor.pose, self._following = anchor.pose, pose, anchor
+                try:
+                    anchor.follow(pose.after(before.inverse()))
+                finally:
+                    self._following = None
+
+    def quietest(self) -> tuple[int, str, str] | None:
+        """Of the transforms that hold messages in force, the one that came longest ago: when,
+        for which frame, and the fixed frame above that."""
+        return min(
+            (
+                (heard, frame, fixed)
+                for fixed in {anchor.fixed_frame for anchor in self._anchors.values()}
+                for heard, frame in self._frames.last_heard(self.frame, fixed)
+            ),
+            default=None,
+        )
 
     def correction(self, reader: Reader, held: Iterable[int], move: Pose) -> list[float]:
         """The rows ``[matrix, shift]`` of that move, for the tracked outputs in their own units."""

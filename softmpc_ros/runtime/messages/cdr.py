@@ -11,7 +11,7 @@ gives the one after its end.
 from __future__ import annotations
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any
 
@@ -204,6 +204,11 @@ class Entries(Sequence[Any]):
         if self._last[0] != at:
             self._last = at, self._layout.read(at, self._body)[0]
         return self._last[1]
+
+    def leading(self, index: int, forms: Mapping[str, struct.Struct]) -> tuple[Any, ...]:
+        """The numbers of four bytes with which an entry begins. ``forms`` is by byte order."""
+        body = self._body
+        return forms[body.order].unpack_from(body.data, int(self._offsets[index]) + 3 & -4)
 
     def labels(self, field: str) -> list[str]:
         """A string field of every entry."""

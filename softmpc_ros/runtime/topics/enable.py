@@ -6,6 +6,7 @@ from typing import Any
 from softmpc_ros.problem import Problem
 from softmpc_ros.runtime.messages.readers import Reader
 from softmpc_ros.runtime.messages.route import Route
+from softmpc_ros.runtime.tick import DISABLED, Hindrance
 from softmpc_ros.runtime.times import SECOND
 from softmpc_ros.runtime.topics.kind import Effect, Host, Kind, Moment
 
@@ -32,13 +33,13 @@ class Enables(Kind):
         self._permits[reader.route.key] = values[0] != 0, moment.heard
         return None if values[0] != 0 else Effect(stop=f"{reader.topic} says stop")
 
-    def objection(self, time: int) -> str:
+    def objection(self, time: int) -> Hindrance | None:
         for route in self.routes:
             enabled, heard = self._permits.get(route.key, (None, 0))
             if enabled is None:
-                return f"{route.topic} has not said yet that control may begin"
+                return Hindrance(DISABLED, f"{route.topic} has not said yet that control may begin")
             if not enabled:
-                return f"{route.topic} says stop"
+                return Hindrance(DISABLED, f"{route.topic} says stop")
             if time - heard > route.timeout * SECOND:
-                return f"{route.topic} has gone silent"
-        return ""
+                return Hindrance(DISABLED, f"{route.topic} has gone silent")
+        return None

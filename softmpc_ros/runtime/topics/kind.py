@@ -22,7 +22,7 @@ from softmpc_ros.runtime.sensing.sensors import Sensors
 
 if TYPE_CHECKING:
     from softmpc_ros.runtime.actuation.actuators import Actuators
-    from softmpc_ros.runtime.tick import Context
+    from softmpc_ros.runtime.tick import Context, Hindrance
 
 # Values may be split over several messages on one topic, and a depth of 1 would lose some.
 _DEPTH = 10
@@ -46,7 +46,7 @@ class Host(Protocol):
     guidance: Guidance
     actuators: Actuators
 
-    def restart(self) -> None: ...
+    def jump(self) -> None: ...
 
 
 class Moment(NamedTuple):
@@ -191,13 +191,16 @@ class Kind(Mapped):
                 self.host.refusals.note(self.counted_as, str(error))
 
         if indices := [index for index in held if index in reader.coordinates]:
-            self.guidance.placing.anchor(key, reader.frame(message, indices[0])[0], guarded)
+            self.guidance.placing.anchor(key, *reader.frame(message, indices[0]), guarded)
         else:
             self.guidance.placing.release(key)
 
-    def objection(self, time: int) -> str:
+    def jump(self) -> None:
+        """Time has begun anew."""
+
+    def objection(self, time: int) -> Hindrance | None:
         """Why it forbids control, if it does."""
-        return ""
+        return None
 
     def remarks(self, time: int, resolve: Callable[[str], str]) -> Iterable[str]:
         """What it misses, though control goes on."""

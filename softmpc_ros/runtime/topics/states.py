@@ -47,9 +47,6 @@ class States(Kind):
         self.sensors.clear()
 
     def jump(self) -> None:
-        """Time has begun anew."""
-        self.host.counts["time_jumps"] += 1
-        self.host.restart()
         self.sensors.clear()
 
     def hear(self, reader: Reader, message: Any, moment: Moment) -> Effect | None:
@@ -61,7 +58,7 @@ class States(Kind):
             if late < LATE_MESSAGES_IN_A_RESTART:
                 self.host.counts["out_of_order"] += 1
                 return Effect(motion=True, late=True)
-            self.jump()
+            self.host.jump()
         changed = sensors.store(values, stamp, moment.arrival(stamp), moment.heard)
         if reader.coordinates:
             placing.note_state(reader, message, values)

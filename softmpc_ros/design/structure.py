@@ -16,10 +16,9 @@ class Structure:
     def __init__(self, problem: Problem) -> None:
         self._problem, model = problem, problem.model
         scale = problem.state_scale
-        x, u, s = model.symbols()
-        quantities = ca.vertcat(x, u, model.output_function(x, u, s))
-        self._in_quantity = _pattern(quantities, x)
-        self._acts = _pattern(model.driven(x, u, s), x)
+        own_quantities = np.eye(model.nx + model.nu, model.nx, dtype=bool)
+        self._in_quantity = np.vstack([own_quantities, _pattern(model.output_function)])
+        self._acts = _pattern(model.driven)
         if model.A is not None:
             self._acts = np.abs(model.A * scale / scale[:, None]) > 1e-14
         np.fill_diagonal(self._acts, False)
@@ -78,8 +77,9 @@ def limited(region: Polytope) -> Mask:
     return np.asarray(region.rows()[0].any(axis=0))
 
 
-def _pattern(values: ca.SX, variables: ca.SX) -> Mask:
-    return np.asarray(ca.DM(ca.jacobian_sparsity(values, variables), 1).full() != 0)
+def _pattern(function: ca.Function) -> Mask:
+    """Which of its values depend on which state."""
+    return np.asarray(ca.DM(function.jac_sparsity(0, 0), 1).full() != 0)
 
 
 def _samples(problem: Problem) -> list[tuple[Vector, Vector]]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
@@ -13,6 +12,7 @@ from numpy.typing import ArrayLike
 from softmpc_ros.formulations.program import SHARED, Indices, Links, Program
 from softmpc_ros.problem import Polytope
 from softmpc_ros.problem.arrays import Mask, Matrix, Vector
+from softmpc_ros.problem.model import Derivatives
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +84,7 @@ def root(weight: Matrix) -> Matrix:
 class Builder:
     """Collects entries, costs and constraints. Parameters are declared first."""
 
-    def __init__(self, link: ca.Function | None) -> None:
+    def __init__(self, link: Derivatives | None) -> None:
         """`link` is the one nonlinear function that the program may evaluate."""
         self._link = link
         self._scale, self._origin, self._stage = [1.0], [1.0], [SHARED]

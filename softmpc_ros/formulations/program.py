@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from softmpc_ros.problem.arrays import Vector
+from softmpc_ros.problem.model import Derivatives
 
 Indices = NDArray[np.intp]
 
@@ -23,39 +24,25 @@ SHARED = -1
 
 @dataclass(frozen=True, eq=False)
 class Links:
-    """Evaluations of a nonlinear model: `z[results[j]]` gains `function(z[arguments[j]])`."""
+    """Evaluations of a nonlinear model: `z[results[j]]` gains `g(z[arguments[j]])`."""
 
-    function: ca.Function
-    """An SX function from `[x; u]` to the next state."""
+    derivatives: Derivatives
+    """The function, which all programs of one model share."""
     arguments: Indices
     results: Indices
 
     def values(self, z: ca.MX) -> ca.MX:
         """Every link's value at `z`, in the order of `results.ravel()`."""
-        return ca.vec(self.function.map(len(self.results))(self.points(z)))
+        return ca.vec(self.derivatives.function.map(len(self.results))(self.points(z)))
 
     def points(self, z: ca.MX) -> ca.MX:
         """The arguments of the links, one column each."""
         return ca.reshape(z[self.arguments.ravel().tolist()], -1, len(self.results))
 
     @cached_property
-    def dense_function(self) -> ca.Function:
-        """`function`, with a value for every result and each subexpression computed once."""
-        point = self.function.sx_in(0)
-        return ca.Function("link", [point], [ca.cse(ca.densify(self.function(point)))])
-
-    @cached_property
-    def linearisation(self) -> ca.Function:
-        """`[x; u] -> (value, Jacobian)`. The Jacobian keeps its sparsity."""
-        point = self.function.sx_in(0)
-        value = self.function(point)
-        outputs = ca.cse([value, ca.jacobian(value, point)])
-        return ca.Function("linearisation", [point], outputs)
-
-    @cached_property
     def jacobian_entries(self) -> tuple[Indices, Indices]:
         """Row and column in `z` of each nonzero of each link's Jacobian, link by link."""
-        rows, columns = self.linearisation.sparsity_out(1).get_triplet()
+        rows, columns = self.derivatives.pattern
         return self.results[:, rows].ravel(), self.arguments[:, columns].ravel()
 
 

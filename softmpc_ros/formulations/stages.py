@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import casadi as ca
 import numpy as np
 
 from softmpc_ros.formulations.builder import Affine, Builder
@@ -55,12 +54,9 @@ class Dynamics:
         self._constant = np.where(straight[:, 0], model.output(x_rest, u_rest), 0.0)
         self._constant -= self._slopes @ rest
 
-        symbols = model.symbols()
-        values = [] if model.linear else [model.driven(*symbols)]
-        values += [model.output_function(*symbols)[int(row)] for row in self._curved]
         self.link = None
-        if values:
-            self.link = ca.Function("link", [ca.vertcat(*symbols)], [ca.vertcat(*values)])
+        if not model.linear or len(self._curved):
+            self.link = model.derivatives(not model.linear, (first + self._curved).tolist())
 
     @property
     def has_curved_outputs(self) -> bool:

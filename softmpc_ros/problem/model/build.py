@@ -9,6 +9,7 @@ import runpy
 from collections.abc import Callable
 from functools import cache, reduce
 from typing import Any
+from weakref import WeakValueDictionary
 
 import casadi as ca
 import numpy as np
@@ -25,6 +26,8 @@ from softmpc_ros.problem.shapes import index_of, matrix, under
 MAX_TEXT = 200_000
 MAX_OPERATIONS = 500_000
 
+_IN_USE: WeakValueDictionary[tuple[bytes, bool], Model] = WeakValueDictionary()
+
 
 def build_model(
     spec: DynamicsSpec,
@@ -33,7 +36,21 @@ def build_model(
     operating_point: tuple[Vector, Vector],
     limits: Polytope | None = None,
 ) -> Model:
-    """The discrete map. With `limits`, nonlinear dynamics see only states inside them."""
+    """The discrete map. With `limits`, nonlinear dynamics see only states inside them.
+
+    While an equal model is in use, it is that one, with all that has been derived from it.
+    """
+    model = _new_model(spec, outputs, signature, operating_point, limits)
+    return _IN_USE.setdefault((model.fingerprint(), limits is None), model)
+
+
+def _new_model(
+    spec: DynamicsSpec,
+    outputs: dict[str, str],
+    signature: Signature,
+    operating_point: tuple[Vector, Vector],
+    limits: Polytope | None,
+) -> Model:
     _check_form(spec)
     x, u, s = signature.symbols()
     named = _named(spec, outputs, signature, ca.vertcat(x, u, s))

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from softmpc_ros.problem.arrays import Matrix, Vector, frozen
 from softmpc_ros.problem.buffered import Buffered
+from softmpc_ros.problem.model.derivatives import Derivatives, Evaluated
 from softmpc_ros.problem.model.signature import Signature
 
 _ARITHMETIC = {
@@ -55,6 +59,32 @@ class Model(ABC):
         self.output_function = output_function
         """h as a CasADi SX function `(x, u, s) -> y`."""
         self.symbols = signature.symbols
+        self._signature = signature
+        self._h = Evaluated(output_function)
+        self._derivatives: dict[tuple[Any, ...], Derivatives] = {}
+
+    def fingerprint(self) -> bytes:
+        """A digest of all that defines it. Equal models have the same."""
+        domain, parts = self.domain, [self.output_function, *self._definition()]
+        parts += [replace(self._signature, domain=None)]
+        parts += [] if domain is None else [domain.lower.tolist(), domain.upper.tolist()]
+        texts = (p.serialize() if isinstance(p, ca.Function) else repr(p) for p in parts)
+        return hashlib.sha256("\n".join(texts).encode()).digest()
+
+    def derivatives(self, step: bool, quantities: Sequence[int] = ()) -> Derivatives:
+        """Of the map from [x; u; s] to f if `step`, and then to these of the `quantities`.
+
+        Every program and filter that asks for the same rows gets the same object.
+        """
+        key = (step, *quantities)
+        if key not in self._derivatives:
+            x, u, s = self.symbols()
+            values = ca.vertcat(x, u, self.output_function(x, u, s))
+            rows = [self.driven(x, u, s)] if step else []
+            rows += [values[int(index)] for index in quantities]
+            function = ca.Function("link", [ca.vertcat(x, u, s)], [ca.vertcat(*rows)])
+            self._derivatives[key] = Derivatives(function)
+        return self._derivatives[key]
 
     @cached_property
     def driven(self) -> ca.Function:
@@ -83,6 +113,10 @@ class Model(ABC):
     @abstractmethod
     def jacobian(self, x: ArrayLike, u: ArrayLike, signals: ArrayLike | None = None) -> Matrix:
         """The Jacobian of f with respect to [x; u; s]."""
+
+    @abstractmethod
+    def _definition(self) -> list[Any]:
+        """What defines f."""
 
     @abstractmethod
     def _symbolic(self, x: ca.SX, u: ca.SX, s: ca.SX) -> ca.SX:
@@ -115,13 +149,13 @@ class Model(ABC):
 
     def output(self, x: ArrayLike, u: ArrayLike, signals: ArrayLike | None = None) -> Vector:
         """The outputs y. They hold NaN where they are not defined."""
-        return self._output(x, u, self._or_first(signals)) if self.ny else np.zeros(0)
+        return self._h.value(x, u, self._or_first(signals)) if self.ny else np.zeros(0)
 
     def output_jacobian(
         self, x: ArrayLike, u: ArrayLike, signals: ArrayLike | None = None
     ) -> Matrix:
         """The Jacobian of h with respect to [x; u; s]."""
-        entries = self._output_jacobian(x, u, self._or_first(signals))
+        entries = self._h.jacobian(x, u, self._or_first(signals))
         return entries.reshape(self.nx + self.nu + self.ns, self.ny).T
 
     def quantity_values(
@@ -132,19 +166,6 @@ class Model(ABC):
 
     def _or_first(self, signals: ArrayLike | None) -> ArrayLike:
         return self.signal_values if signals is None else signals
-
-    def _derivative(self, function: ca.Function) -> Buffered:
-        symbols = self.symbols()
-        jacobian = ca.jacobian(function(*symbols), ca.vertcat(*symbols))
-        return Buffered(ca.Function("jacobian", symbols, [ca.densify(jacobian)]))
-
-    @cached_property
-    def _output(self) -> Buffered:
-        return Buffered(self.output_function)
-
-    @cached_property
-    def _output_jacobian(self) -> Buffered:
-        return self._derivative(self.output_function)
 
 
 class LinearModel(Model):
@@ -164,6 +185,9 @@ class LinearModel(Model):
             table = self._hold(self.sample_time)
         self._slopes, self.c = frozen(table[:, :-1]), frozen(table[:, -1])
         self.A, self.B, self.E = map(frozen, np.hsplit(self._slopes, [self.nx, self.nx + self.nu]))
+
+    def _definition(self) -> list[Any]:
+        return [self._written.tobytes()]
 
     def _hold(self, duration: float) -> Matrix:
         """`[A B E c]` over a duration. Balancing keeps it accurate whatever the units."""
@@ -220,6 +244,9 @@ class NonlinearModel(Model):
         super().__init__(signature, output_function)
         self._dynamics, self._substeps = dynamics, substeps
 
+    def _definition(self) -> list[Any]:
+        return [self._dynamics, self._substeps]
+
     def _integrate(self, x: ca.SX, u: ca.SX, s: ca.SX, duration: Any) -> ca.SX:
         f, h = self._dynamics, duration / self._substeps
         for _ in range(self._substeps):
@@ -236,12 +263,8 @@ class NonlinearModel(Model):
         return self._dynamics(x, u, s)
 
     @cached_property
-    def _step(self) -> Buffered:
-        return Buffered(self.driven)
-
-    @cached_property
-    def _jacobian(self) -> Buffered:
-        return self._derivative(self.driven)
+    def _f(self) -> Evaluated:
+        return Evaluated(self.driven)
 
     @cached_property
     def _part(self) -> Buffered:
@@ -250,10 +273,10 @@ class NonlinearModel(Model):
         return Buffered(ca.Function("flow", [x, u, s, duration], [end]))
 
     def step(self, x: ArrayLike, u: ArrayLike, signals: ArrayLike | None = None) -> Vector:
-        return self._step(x, u, self._or_first(signals))
+        return self._f.value(x, u, self._or_first(signals))
 
     def jacobian(self, x: ArrayLike, u: ArrayLike, signals: ArrayLike | None = None) -> Matrix:
-        return self._jacobian(x, u, self._or_first(signals)).reshape(-1, self.nx).T
+        return self._f.jacobian(x, u, self._or_first(signals)).reshape(-1, self.nx).T
 
     def _flow(self, x: Vector, u: ArrayLike, s: ArrayLike, duration: float) -> Vector:
         return self._part(x, u, s, duration)

@@ -71,6 +71,11 @@ def _type(name: str) -> Any:
     return type(name, (ctypes.Structure,), {"_fields_": fields})
 
 
+def dtype(name: str) -> np.dtype[Any]:
+    """NumPy's type for a number, or for a struct of numbers."""
+    return np.dtype(_type(name))
+
+
 def struct(name: str, /, **values: Any) -> Any:
     """The C struct `name`. Numbers default to zero; every other field must be given."""
     made, fields = _type(name)(), _fields(name)
@@ -87,13 +92,12 @@ def assign(made: Any, /, **values: Any) -> None:
     fields = _fields(type(made).__name__)
     for field, value in values.items():
         kind, pointer = fields[field]
-        if pointer and kind in _NUMBERS:
-            made.parts[field] = _aligned(np.asarray(value, _NUMBERS[kind]).ravel())
+        if pointer and (kind in _NUMBERS or isinstance(value, np.ndarray)):
+            made.parts[field] = _aligned(np.asarray(value, dtype(kind)).ravel())
             value = made.parts[field].ctypes.data
         elif pointer:
-            items = [_type(kind)(**item) if isinstance(item, dict) else item for item in value]
-            array = made.parts[field] = (_type(kind) * len(items))(*items)
-            array.parts = [item.parts for item in items if hasattr(item, "parts")]
+            array = made.parts[field] = (_type(kind) * len(value))(*value)
+            array.parts = [item.parts for item in value]
             value = ctypes.addressof(array)
         elif kind not in _NUMBERS:
             value = _sparse(value) if sp.issparse(value) else value
@@ -104,10 +108,11 @@ def assign(made: Any, /, **values: Any) -> None:
 
 
 def _aligned(values: NDArray[Any]) -> NDArray[Any]:
-    room = np.empty(values.size + (ALIGNMENT - 1) // values.itemsize, values.dtype)
-    first = -room.ctypes.data % ALIGNMENT // values.itemsize
-    room[first : first + values.size] = values
-    return room[first : first + values.size]
+    room = np.empty(values.nbytes + ALIGNMENT, np.uint8)
+    first = -room.ctypes.data % ALIGNMENT
+    aligned = room[first : first + values.nbytes].view(values.dtype)
+    aligned[:] = values
+    return aligned
 
 
 def _sparse(matrix: sp.csr_matrix) -> Any:

@@ -25,7 +25,7 @@ def propagation(program: Program, z: ca.MX) -> ca.MX:
     constant = sp.coo_matrix(sp.identity(program.size) - program.definitions - program.feedback)
     rows, columns, values = constant.row, constant.col, ca.MX(ca.DM(constant.data))
     if (links := program.links) is not None:
-        _, jacobians = links.linearisation.map(len(links.results))(links.points(z))
+        _, jacobians = links.derivatives.linearisation().map(len(links.results))(links.points(z))
         rows = np.append(rows, links.jacobian_entries[0])
         columns = np.append(columns, links.jacobian_entries[1])
         values = ca.vertcat(values, -ca.sparsity_cast(jacobians, _column(jacobians.nnz())))
@@ -42,9 +42,7 @@ class ModelCurvature:
 
     def __init__(self, program: Program, links: Links) -> None:
         count, width = links.arguments.shape
-        point, weights = links.function.sx_in(0), ca.SX.sym("weights", links.results.shape[1])
-        hessian, _ = ca.hessian(ca.dot(weights, links.function(point)), point)
-        block = ca.Function("hessian", [point, weights], [ca.densify(hessian)])
+        block = links.derivatives.hessian
         z, force = ca.MX.sym("z", program.size), ca.MX.sym("force", program.size)
         adjoint = ca.solve(propagation(program, z).T, force)
         multipliers = ca.reshape(adjoint[links.results.ravel().tolist()], -1, count)

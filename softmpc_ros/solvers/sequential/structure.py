@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from softmpc_ros.formulations.program import Indices, Links, Program
 from softmpc_ros.problem.arrays import Mask
+from softmpc_ros.problem.model import Derivatives
 from softmpc_ros.solvers.native.library import struct
 from softmpc_ros.solvers.native.tape import tape
 
@@ -52,35 +53,29 @@ class _Function:
     """Links, by their entries' new places, with their derivatives."""
 
     def __init__(self, links: Links, place: Indices) -> None:
-        self._links = links
+        self._derivatives = links.derivatives
         self.arguments, self.results = place[links.arguments], place[links.results]
-        point, weights = links.function.sx_in(0), ca.SX.sym("weights", links.results.shape[1])
-        value = links.function(point)
-        hessian, gradient = ca.hessian(ca.dot(weights, value), point)
-        self._adjoint = ca.Function("adjoint", [point, weights], [ca.cse(ca.densify(gradient))])
-        outputs = ca.cse([ca.jacobian(value, point), ca.tril(hessian)])
-        self._derivatives = ca.Function("derivatives", [point, weights], outputs)
-        rows, columns = outputs[0].sparsity().get_triplet()
+        rows, columns = self._derivatives.pattern
         self.jacobian = self.results[:, rows], self.arguments[:, columns]
-        rows, columns = outputs[1].sparsity().get_triplet()
+        rows, columns = self._derivatives.second_order.sparsity_out(1).get_triplet()
         self.hessian = _lower(self.arguments[:, rows], self.arguments[:, columns])
 
     def values(self) -> Any:
-        return tape(self._links.dense_function, [self.arguments], [self.results])
+        return tape(self._derivatives.value, [self.arguments], [self.results])
 
     def adjoint(self) -> Any:
-        return tape(self._adjoint, [self.arguments, self.results], [self.arguments])
+        return tape(self._derivatives.adjoint, [self.arguments, self.results], [self.arguments])
 
     def derivatives(self, gains: _Pattern, hessian: _Pattern) -> Any:
         places = [gains.places(*self.jacobian), hessian.places(*self.hessian)]
-        return tape(self._derivatives, [self.arguments, self.results], places)
+        return tape(self._derivatives.second_order, [self.arguments, self.results], places)
 
 
 def _ball(at: Indices, entry: int) -> Links:
     """Defines `entry` so that it is at most 0 in the ball. It is smooth, and far out a norm."""
     point = ca.SX.sym("point", len(at))
     excess = ca.sqrt(2 * ca.sumsqr(point) + 2) - 2
-    return Links(ca.Function("ball", [point], [excess]), at[None], np.array([[entry]]))
+    return Links(Derivatives(ca.Function("ball", [point], [excess])), at[None], np.array([[entry]]))
 
 
 def _stages(program: Program) -> Indices:

@@ -35,6 +35,21 @@ class Status(str, Enum):
         return str(self.value)
 
 
+class Outcome(str, Enum):
+    """What has become of the goal. It changes back if the plant is moved, or gets free."""
+
+    ACTIVE = "active"
+    ARRIVED = "arrived"
+    """The plant rests within the tolerance."""
+    STOPPED = "stopped"
+    """It was told to stop, and has come to rest."""
+    BLOCKED = "blocked"
+    """It rests away from its goal, and will not arrive unless something changes."""
+
+    def __str__(self) -> str:
+        return str(self.value)
+
+
 @dataclass(slots=True)
 class Plan:
     """A point of the program, and how it came about."""
@@ -115,6 +130,25 @@ class Step:
             f"Step(u={self.u}, status={self.status}, slack={self.slack:.3g}, "
             f"v_slack={self.v_slack:.6g})"
         )
+
+    @cached_property
+    def goal(self) -> Outcome:
+        """What has become of the goal. The controller sets it, but for a plain set point.
+
+        With no tolerance, that is reached when the plant and all its plan are within `TOLERATED`.
+        """
+        f, move, problem = self._formulation, self._move, self._formulation.problem
+        if self.stalled:
+            return Outcome.BLOCKED
+        indices = list(f.design.objective.indices or range(len(self.x)))
+        wanted = f.x_ref.value(move.plan.z)
+        if f.design.objective.indices:
+            wanted = move.plan.z[f.targets_at[-1]]
+        with np.errstate(all="ignore"):
+            present = np.concatenate([move.state, move.applied, self.outputs])
+            errors = np.vstack([present, f.quantities(move.plan.z)[:-1]])[:, indices] - wanted
+            near = (np.abs(errors) <= TOLERATED * problem.quantity_scale[indices]).all()
+        return Outcome.ARRIVED if near else Outcome.ACTIVE
 
     @cached_property
     def x_bar(self) -> Vector:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from softmpc_ros.errors import StateError
 from softmpc_ros.problem.arrays import Vector
+from softmpc_ros.problem.mistakes import shown
 
 
 def checked_vector(values: ArrayLike, kind: str, names: tuple[str, ...]) -> tuple[Vector, float]:
@@ -30,3 +31,13 @@ def checked_vector(values: ArrayLike, kind: str, names: tuple[str, ...]) -> tupl
             if not np.isfinite(value):
                 raise StateError(f"The {kind}'s {name} is {value}. Every value must be finite.")
     return vector, length
+
+
+def checked_factor(value: float, kind: str) -> float:
+    """A finite number that is not negative."""
+    try:
+        if 0 <= (number := float(value)) < 1e100:
+            return number if number > 1e-100 else 0.0
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise StateError(f"The {kind} must be a finite number from 0, not {shown(value)}.")

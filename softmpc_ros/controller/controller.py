@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from dataclasses import replace
 from math import hypot, inf
 from numbers import Integral
@@ -14,16 +14,18 @@ from numpy.typing import ArrayLike
 from softmpc_ros.controller.actuation import Actuation
 from softmpc_ros.controller.angles import Angles
 from softmpc_ros.controller.budget import Budget
-from softmpc_ros.controller.checks import checked_vector
+from softmpc_ros.controller.checks import checked_factor, checked_vector
+from softmpc_ros.controller.goal import Goal, Progress
 from softmpc_ros.controller.offset import filtered
 from softmpc_ros.controller.planning import Planning
 from softmpc_ros.controller.quiet import quiet_caller
 from softmpc_ros.controller.references import Forecasts, Path, Reference, Trajectory
-from softmpc_ros.controller.target import Target
+from softmpc_ros.controller.tracker import Tracker
 from softmpc_ros.design import design
 from softmpc_ros.errors import SoftMpcError, StateError
 from softmpc_ros.problem import Problem, load_problem
 from softmpc_ros.problem.arrays import Vector
+from softmpc_ros.problem.problem import Tracking
 from softmpc_ros.step import Move, Status, Step
 
 _FAR = 1e8
@@ -46,10 +48,10 @@ class Controller:
         self.design = design(problem, progress)
         model, indices, tracking = problem.model, self.design.objective.indices, problem.tracking
         self._angles = Angles(problem, indices) if model.angles or model.quaternions else None
-        self._target = Target(problem, self.design, self._angles)
+        self._tracker = Tracker(problem, self.design, self._angles)
         self._forecasts = Forecasts(problem)
         self._actuation = Actuation(problem, self.design)
-        self._planning = Planning(problem, self.design, self._target, self._actuation.inputs)
+        self._planning = Planning(problem, self.design, self._tracker, self._actuation.inputs)
         planner = self._planning.scheme.planner
         self.backend_name, self.backend_note = planner.name, planner.note
         self.deadline, self.work_limit = problem.solver.deadline, problem.solver.work_limit
@@ -65,7 +67,7 @@ class Controller:
         if tracking is not None and tracking.trajectory is not None:
             self.set_trajectory(*tracking.trajectory)
         elif tracking is not None and tracking.path is not None:
-            self.set_path(tracking.path)
+            self.set_path(tracking.path, tracking.speeds)
 
     def step(self, x: ArrayLike, *, solve: bool = True, offset: ArrayLike | None = None) -> Step:
         """The input for the state `x`. With `solve=False`, that of the shifted plan.
@@ -134,12 +136,31 @@ class Controller:
         """The tracked outputs' target, or where their reference ends; None for regulation."""
         if self.problem.tracking is None:
             return None
-        return self._target.point.copy() if self.reference is None else self.reference.goal
+        return self._tracker.point.copy() if self.reference is None else self.reference.goal
 
     @property
     def reference(self) -> Reference | None:
         """The trajectory or the path in force."""
-        return self._target.reference
+        return self._tracker.reference
+
+    @property
+    def goal(self) -> Goal:
+        """What the plant is asked to do."""
+        return self._tracker.goal
+
+    @property
+    def progress(self) -> Progress:
+        """How far it had got at the last step."""
+        progress: Progress = self._quietly(lambda: self._tracker.progress)
+        return progress
+
+    @property
+    def speed_scale(self) -> float:
+        return self._tracker.speed_scale
+
+    @property
+    def speed_limit(self) -> float | None:
+        return None if self._tracker.speed_limit == inf else self._tracker.speed_limit
 
     @property
     def signals(self) -> Vector:
@@ -148,31 +169,61 @@ class Controller:
 
     def set_target(self, y: ArrayLike) -> None:
         """Track `y` from the next step on, or the nearest steady state that the bounds allow."""
-        tracking = self.problem.tracking
-        if tracking is None:
-            raise SoftMpcError(
-                "This problem regulates to its operating point and has no target. "
-                "Add a `tracking` section with `outputs` and `target`."
-            )
-        target, _ = checked_vector(y, "target", tracking.outputs)
+        target, _ = checked_vector(y, "target", self._tracking().outputs)
         if self._angles is not None:
             self._angles.check_target(target)
-        if self._target.set(target):
-            self._planning.state.stalls.reset()
+        self._tracker.set_point(target)
 
-    def set_trajectory(self, times: ArrayLike, values: ArrayLike) -> None:
+    def hold(self) -> None:
+        """Stay where the next state finds the plant. One that is moving comes back there."""
+        self._tracking()
+        self._tracker.begin("hold")
+
+    def stop(self) -> None:
+        """Brake within the limits, and stay wherever that ends."""
+        self._tracking()
+        self._tracker.begin("stop")
+
+    def set_trajectory(
+        self,
+        times: ArrayLike,
+        values: ArrayLike,
+        velocities: ArrayLike | None = None,
+        accelerations: ArrayLike | None = None,
+    ) -> None:
         """Follow a row of the tracked outputs at each time, in seconds from the next step.
 
-        Between rows it is linear, and the last row holds.
+        Between rows it is linear; cubic with velocities; quintic with accelerations too. The last
+        row holds.
         """
-        self._follow(Trajectory(self.problem, times, values))
+        if not self._stops_for(values):
+            self.follow(Trajectory(self.problem, times, values, velocities, accelerations))
 
-    def set_path(self, points: ArrayLike, speed: float | None = None) -> None:
-        """Follow rows of the tracked outputs in order, at `speed` or else at `tracking.speed`."""
+    def set_path(self, points: ArrayLike, speed: ArrayLike | None = None) -> None:
+        """Follow rows of the tracked outputs in order, at `speed` or else at `tracking.speed`.
+
+        `speed` may have an entry for each row, which holds until the next.
+        """
+        if self._stops_for(points):
+            return
         tracking = self.problem.tracking
         if speed is None and tracking is not None and (speed := tracking.speed) is None:
             raise StateError("The path needs a speed. Give one, or set tracking.speed.")
-        self._follow(Path(self.problem, points, speed or 0.0, self.reference))
+        self.follow(Path(self.problem, points, 0.0 if speed is None else speed, self.reference))
+
+    def follow(self, reference: Reference) -> None:
+        """Put a `Trajectory` or a `Path` of this problem in force."""
+        self._planning.expect_references()
+        self._tracker.begin("path" if isinstance(reference, Path) else "trajectory", reference)
+
+    def set_speed_scale(self, factor: float) -> None:
+        """Run the clocks of trajectories, and follow paths, so many times as fast. 0 pauses."""
+        self._tracker.set_speeds(checked_factor(factor, "speed scale"), self._tracker.speed_limit)
+
+    def set_speed_limit(self, speed: float | None) -> None:
+        """Follow the path in force, and later ones, no faster than this. None lifts the limit."""
+        limit = inf if speed is None else checked_factor(speed, "speed limit")
+        self._tracker.set_speeds(self._tracker.speed_scale, limit)
 
     def set_signal(self, name: str, values: ArrayLike, times: ArrayLike | None = None) -> None:
         """Give a signal a value, or a forecast with times in seconds from the next step."""
@@ -193,13 +244,14 @@ class Controller:
             state.last = replace(last, applied=self._applied, bound_applies=False)
 
     def reset(self) -> None:
-        """Forget the plan and the offset. The target, the signals and the last input stay."""
+        """Forget the plan and the offset. The goal, the signals and the last input stay."""
         self._planning.reset()
 
     def take_over(self, previous: Controller) -> None:
         """Continue from another controller of the same plant.
 
-        Its input, offset and plan carry over, and so do its trajectory or path and its signals.
+        Its input, offset and plan carry over, and so do its goal and its signals. A set point
+        of this controller's own replaces only a set point or a hold.
         """
         self.note_applied(previous._applied)
         self.refused = previous.refused
@@ -210,9 +262,8 @@ class Controller:
         mine, theirs = self.problem.tracking, previous.problem.tracking
         if mine is not None and theirs is not None and mine.outputs == theirs.outputs:
             if previous.reference is not None:
-                self._follow(previous.reference)
-            elif not previous._target.holding and (self._target.holding or self.reference):
-                self._target.set(previous._target.point)
+                self._planning.expect_references()
+            self._tracker.take_over(previous._tracker)
         if self._planning.take_over(previous._planning):
             self._planning.state.in_step = previous._planning.state.in_step
 
@@ -241,21 +292,27 @@ class Controller:
         state = planning.state
         if move.plan.status is Status.INFEASIBLE:
             move.plan.cost = inf
-        if state.stalls.due():
-            present = self._target.present(measured, move.applied, move.signals)
-            state.stalls.look(present, self._target.aim)
         step = Step(planning.scheme.formulation, move, state.last, measured)
-        step.stalled, step.steered = state.stalls.stalled, move.applied is not move.limited
-        if self.problem.tracking is not None:
-            step.reference = self._target.wanted.copy()
+        step.steered = move.applied is not move.limited
+        self._tracker.report(step, move)
         state.last, state.in_step = move, True
         return step
 
-    def _follow(self, reference: Reference) -> None:
-        self._planning.expect_references()
-        if self.reference is None or (self.reference.goal != reference.goal).any():
-            self._planning.state.stalls.reset()
-        self._target.follow(reference)
+    def _tracking(self) -> Tracking:
+        if self.problem.tracking is None:
+            raise SoftMpcError(
+                "This problem regulates to its operating point and has no target. "
+                "Add a `tracking` section with `outputs` and `target`."
+            )
+        return self.problem.tracking
+
+    def _stops_for(self, rows: object) -> bool:
+        """Stop if there are no rows, and `tracking.stop_on_empty` says so."""
+        tracking = self.problem.tracking
+        empty = np.iterable(rows) and isinstance(rows, Sized) and not len(rows)
+        if stops := empty and tracking is not None and tracking.stop_on_empty:
+            self.stop()
+        return stops
 
     def _estimated(self, x: Vector) -> Vector:
         last = self._planning.state.last

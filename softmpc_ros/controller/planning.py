@@ -10,9 +10,8 @@ import numpy as np
 from softmpc_ros.controller.budget import Budget
 from softmpc_ros.controller.references import Forecasts
 from softmpc_ros.controller.scheme import Scheme
-from softmpc_ros.controller.stalls import Stalls
 from softmpc_ros.controller.state import SchemeState, Solve, State
-from softmpc_ros.controller.target import Target
+from softmpc_ros.controller.tracker import Tracker
 from softmpc_ros.design import Design, expects_references, for_references
 from softmpc_ros.problem import Polytope, Problem
 from softmpc_ros.problem.arrays import Matrix, Vector
@@ -36,8 +35,10 @@ class _Now:
 class Planning:
     """Nothing else changes the plan. All that a reset forgets is in `state`."""
 
-    def __init__(self, problem: Problem, design: Design, target: Target, inputs: Polytope) -> None:
-        self._problem, self._design, self._target, self._inputs = problem, design, target, inputs
+    def __init__(
+        self, problem: Problem, design: Design, tracker: Tracker, inputs: Polytope
+    ) -> None:
+        self._problem, self._design, self._tracker, self._inputs = problem, design, tracker, inputs
         self._schemes = [Scheme(problem, design, inputs)]
         """For set points and, once it is needed, for moving references."""
         self._has_deadline = False
@@ -79,7 +80,7 @@ class Planning:
         Returns the plan, the two inputs of `Kappa.inputs`, and the signals. With no `budget`,
         nothing is solved.
         """
-        state, moving = self.state, self._target.moving
+        state, moving = self.state, self._tracker.moving
         scheme, forecast, signals = self._schemes[moving], None, self._first_signals
         if forecasts.names:
             forecast = forecasts.preview(scheme.formulation.stages + 1)
@@ -122,7 +123,7 @@ class Planning:
         shifted = before.formulation.shift(last, state.own.last_gain)
         candidate = shifted if scheme is before else scheme.adopted(before, shifted)
         far = self._far_apart(now.x, candidate[scheme.formulation.x_bar_at])
-        if scheme is not before or not self._target.settled:
+        if scheme is not before or not self._tracker.settled:
             self._aim(now, candidate)
             if agenda.solves and not (now.moving or state.moving):
                 at = scheme.formulation.targets_at[-1]
@@ -168,13 +169,13 @@ class Planning:
         z = old.z if alike else scheme.adopted(other.scheme, old.z)
         if not scheme.judge.feasible(z):
             return False
-        state, self._target.changed = self.state, True
+        state, self._tracker.state.changed = self.state, True
         state.moving, state.own, state.z = moving, SchemeState(), z
         return True
 
     def reset(self) -> None:
         self.state = self._new_state()
-        self._target.reset()
+        self._tracker.reset()
         for scheme in self._schemes:
             for planner in scheme.planners:
                 planner.reset()
@@ -185,8 +186,7 @@ class Planning:
                 planner.close()
 
     def _new_state(self) -> State:
-        stalls = Stalls(self._target.scale, self._design.objective.weighted)
-        return State(np.zeros(self._problem.model.nx), stalls)
+        return State(np.zeros(self._problem.model.nx))
 
     def _far_apart(self, a: Vector, b: Vector) -> bool:
         """Whether two states differ by more than a scale. The first test is the quick one."""
@@ -208,10 +208,10 @@ class Planning:
     def _aim(self, now: _Now, z: Vector) -> None:
         """Write the targets into `z`."""
         f, last, planned = now.scheme.formulation, self.state.z, None
-        if last is not None and self._target.reference is not None:
+        if last is not None and self._tracker.needs_plan:
             planned = self.scheme.formulation.quantities(last)
         objective = f.design.objective
-        z[f.targets_at] = self._target.rows(now.x, now.applied, now.signals, planned, objective)
+        z[f.targets_at] = self._tracker.rows(now.x, now.applied, now.signals, planned, objective)
         if now.scheme.restarts is not None:
             now.scheme.restarts.aim(z[f.targets_at[-1]], now.own.restarts)
 

@@ -17,8 +17,8 @@ import numpy as np
 
 from softmpc_ros.controller.budget import Budget
 from softmpc_ros.controller.planner import Planner
-from softmpc_ros.controller.references.pull import Limits
-from softmpc_ros.controller.references.ruler import positions
+from softmpc_ros.controller.references.lookahead import Limits
+from softmpc_ros.controller.references.roles import positions
 from softmpc_ros.controller.state import RestartState, SchemeState, Solve
 from softmpc_ros.formulations import Formulation, course
 from softmpc_ros.formulations.builder import stacked

@@ -1,4 +1,7 @@
-"""All that the controller carries from one step to the next. A reset makes a new `State`."""
+"""All that the controller carries from one step to the next.
+
+A reset makes a new `State` for the plan, and a new `TrackerState` for the goal.
+"""
 
 from __future__ import annotations
 
@@ -6,8 +9,9 @@ from dataclasses import dataclass, field
 from math import inf
 
 from softmpc_ros.controller.stalls import Stalls
+from softmpc_ros.controller.standing import Arrival, Brake
 from softmpc_ros.problem.arrays import Matrix, Vector
-from softmpc_ros.step import Move
+from softmpc_ros.step import Move, Step
 
 
 @dataclass(slots=True, eq=False)
@@ -106,7 +110,6 @@ class SchemeState:
 class State:
     offset: Vector
     """The estimated constant disturbance."""
-    stalls: Stalls
     z: Vector | None = None
     """The plan in force. It is always finite."""
     moving: bool = False
@@ -117,3 +120,22 @@ class State:
     last: Move | None = None
     in_step: bool = False
     """Whether the last input is the one that the plan believes was applied."""
+
+
+@dataclass(slots=True, eq=False)
+class TrackerState:
+    wanted: Vector
+    """What the targeted quantities should be at the last step."""
+    stalls: Stalls
+    arrival: Arrival
+    brake: Brake | None = None
+    step: Step | None = None
+    """The last one, if the goal in force has had any."""
+    end: Vector | None = None
+    """Where the goal of the last step ends."""
+    changed: bool = True
+    """Whether the plan has yet to be told of the goal."""
+    near: bool = False
+    """Whether the set point is within its pull's radius of every state inside the bounds."""
+    settled: bool = False
+    """Whether the rows also stay the same."""

@@ -37,6 +37,12 @@ class Tracking:
     """Times in seconds, and a row of the outputs for each."""
     path: Matrix | None = None
     speed: float | None = None
+    speeds: Vector | None = None
+    """One for each row of `path`. `speed` is then the highest."""
+    tolerance: Vector | None = None
+    """For each output; infinite for one that does not count."""
+    orientations: str = "all"
+    stop_on_empty: bool = False
 
 
 @dataclass(frozen=True, eq=False)

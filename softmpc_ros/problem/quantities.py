@@ -12,7 +12,7 @@ from softmpc_ros.problem.mistakes import Invalid, shown
 from softmpc_ros.problem.model import Model
 from softmpc_ros.problem.polytope import Polytope
 from softmpc_ros.problem.problem import Estimator, Tracking
-from softmpc_ros.problem.series import plain_rows, timed_rows
+from softmpc_ros.problem.series import path_speeds, plain_rows, timed_rows
 from softmpc_ros.problem.shapes import under
 from softmpc_ros.problem.spec import EstimatorSpec, TrackingSpec
 
@@ -66,6 +66,15 @@ def resolve_tracking(spec: TrackingSpec, model: Model, x_op: Vector, u_op: Vecto
         )
     with under("path"):
         path = None if spec.path is None else plain_rows(spec.path, outputs, angles)
+    speeds = None
+    if isinstance(spec.speed, str | list):
+        with under("speed"):
+            speeds = path_speeds(spec.speed, spec.path, path)
+    if spec.orientations == "forwards" and (len(rows) < 3 or len({*rows} & {*model.angles}) != 1):
+        raise Invalid(
+            "forwards needs two positions and one heading of model.angles among tracking.outputs",
+            "orientations",
+        )
     return Tracking(
         outputs=outputs,
         C=frozen(np.eye(len(names), model.nx)[rows]),
@@ -78,8 +87,19 @@ def resolve_tracking(spec: TrackingSpec, model: Model, x_op: Vector, u_op: Vecto
         weight_given="weight" in spec.model_fields_set,
         trajectory=trajectory,
         path=path,
-        speed=spec.speed,
+        speed=spec.speed if speeds is None else float(speeds.max()),
+        speeds=speeds,
+        tolerance=None if spec.tolerance is None else _tolerance(spec.tolerance, outputs),
+        orientations=spec.orientations,
+        stop_on_empty=spec.stop_on_empty,
     )
+
+
+def _tolerance(value: Any, outputs: tuple[str, ...]) -> Vector:
+    tolerance = shapes.vector(value, outputs, "tolerance", fill=np.inf)
+    if not 0 < tolerance.min() < np.inf:
+        raise Invalid("give at least one, each above 0; or leave the key out", "tolerance")
+    return tolerance
 
 
 def resolve_estimator(spec: EstimatorSpec | None, model: Model, scale: Vector) -> Estimator | None:

@@ -12,7 +12,7 @@ from softmpc_ros.errors import DataError
 from softmpc_ros.problem.arrays import Matrix, Vector, frozen
 from softmpc_ros.problem.mistakes import Invalid, shown
 from softmpc_ros.problem.problem import Simulation, Tracking
-from softmpc_ros.problem.table import Table
+from softmpc_ros.problem.table import Table, split_suffix
 
 MAX_NUMBERS = 120_000  # With its rows written out, a problem stays within the limits of a file.
 
@@ -41,6 +41,31 @@ def timed_rows(
     return frozen(rows[:, 0]), frozen(rows[:, 1:])
 
 
+def path_speeds(value: str | list[float], source: Any, path: Matrix | None) -> Vector:
+    """A speed for each row of `path`: a list, or a column of the file `source`."""
+    if path is None or (isinstance(value, str) and not isinstance(source, str)):
+        raise Invalid(
+            f"expected a number, got {shown(value)}; a list needs tracking.path, "
+            "and a column's title needs a file there"
+        )
+    speeds = np.array(value) if isinstance(value, list) else _column(source, value)
+    if len(speeds) != len(path):
+        raise Invalid(f"expected {len(path)} entries, one for each row, got {len(speeds)}")
+    if speeds.min() < 0 or speeds.max() == 0 or not speeds[1:-1].all():
+        raise Invalid("each must be greater than 0, though the first and the last may be 0")
+    return frozen(speeds)
+
+
+def _column(file: str, title: str) -> Vector:
+    try:
+        table = Table(file, (title,))
+        if (column := _find(table.header or [], title)) is None:
+            raise table.error(f"no column has the title {shown(title)}")
+        return np.array([table.finite(cells, column) for cells in table.rows()])
+    except DataError as error:
+        raise Invalid(str(error)) from None
+
+
 def with_rows_inline(
     written: dict[str, Any], tracking: Tracking | None, simulation: Simulation
 ) -> dict[str, Any]:
@@ -50,6 +75,8 @@ def with_rows_inline(
         tables.append((written["tracking"], "trajectory", np.column_stack(tracking.trajectory)))
     if tracking is not None and tracking.path is not None:
         tables.append((written["tracking"], "path", tracking.path))
+    if tracking is not None and tracking.speeds is not None:
+        tables.append((written["tracking"], "speed", tracking.speeds))
     for name, series in simulation.signals.items():
         tables.append((written["simulation"]["signals"], name, np.column_stack(series)))
     if sum(rows.size for _, _, rows in tables) > MAX_NUMBERS:
@@ -92,7 +119,12 @@ def _out_of_order(before: float, time: float) -> str:
 
 def _read(table: Table, names: tuple[str, ...], angles: Collection[str], timed: bool) -> Matrix:
     columns = _columns(table, names, timed)
-    units = [table.units.get(column, "") for column in columns]
+    titles = table.header or [""] * table.width
+    units = [
+        table.units.get(column)
+        or ("" if titles[column] in names else split_suffix(titles[column])[1])
+        for column in columns
+    ]
     if timed and _OTHER_TIME_UNIT.fullmatch(units[0]):
         raise table.error(f"the time is in {units[0]}; give it in seconds")
     for name, unit in zip(names, units[timed:], strict=True):
@@ -110,11 +142,14 @@ def _read(table: Table, names: tuple[str, ...], angles: Collection[str], timed: 
 
 
 def _find(titles: list[str], name: str) -> int | None:
-    """The column of that title; failing that, the only one in another letter case."""
+    """The column of that title; failing that, the only one in another case, or with a unit."""
     if name in titles:
         return titles.index(name)
     lower = [title.lower() for title in titles]
-    return lower.index(name.lower()) if lower.count(name.lower()) == 1 else None
+    for known in (lower, [split_suffix(title)[0] for title in lower]):
+        if known.count(name.lower()) == 1:
+            return known.index(name.lower())
+    return None
 
 
 def _columns(table: Table, names: tuple[str, ...], timed: bool) -> list[int]:

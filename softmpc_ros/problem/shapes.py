@@ -91,6 +91,14 @@ def _signal(value: Any) -> Any:
     return _series(value) if isinstance(value, list) or is_file_name(value) else to_number(value)
 
 
+def _speed(value: Any) -> Any:
+    if isinstance(value, list):
+        return _numbers(value)
+    if not is_file_name(value) and not (value := to_number(value)) > 0:
+        raise Invalid(f"must be greater than 0, got {shown(value)}")
+    return value
+
+
 def _form(title: str, *schemas: dict[str, Any]) -> WithJsonSchema:
     return WithJsonSchema({"title": title, "anyOf": list(schemas)})
 
@@ -121,6 +129,9 @@ SeriesSpec = Annotated[
 ]
 SignalSpec = Annotated[
     Any, PlainValidator(_signal), WithJsonSchema({"anyOf": [_NUMBER, {"type": "string"}, _ROWS]})
+]
+SpeedSpec = Annotated[
+    Any, PlainValidator(_speed), _form("speed", _NUMBER, _list_of(_NUMBER), {"type": "string"})
 ]
 LimitSpec = Annotated[
     Any, PlainValidator(_limits), _form("limits", _BOUND, _list_of(_BOUND), _by_name(_BOUND))

@@ -16,6 +16,7 @@ from softmpc_ros.problem.shapes import (
     SeriesSpec,
     SetSpec,
     SignalSpec,
+    SpeedSpec,
     TargetSpec,
     VectorSpec,
     WeightSpec,
@@ -108,8 +109,23 @@ class TrackingSpec(Spec):
     path: SeriesSpec = Field(
         None, description="Rows of the tracked outputs, followed in order at `speed`."
     )
-    speed: Positive | None = Field(
-        None, description="Along a path, in the tracked outputs' units per second."
+    speed: SpeedSpec = Field(
+        None,
+        description="Along a path, in the tracked outputs' units per second. "
+        "Or one for each row of `path`: a list, or the title of a column in its file.",
+    )
+    orientations: Literal["all", "last", "forwards"] = Field(
+        "all",
+        description="Which orientations of a path count: `all`, or only the `last`. "
+        "With `forwards`, the heading follows the path until then.",
+    )
+    tolerance: VectorSpec = Field(
+        None,
+        description="The plant has arrived within this of its goal, and stops chasing noise. "
+        "Outputs that it leaves out do not count. Default: it converges exactly.",
+    )
+    stop_on_empty: bool = Field(
+        False, description="An empty path or trajectory stops the plant, and is no error."
     )
     weight: WeightSpec = Field(
         1e4,

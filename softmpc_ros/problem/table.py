@@ -22,6 +22,7 @@ _DELIMITERS = ";\t,| "  # A semicolon comes before the comma, which is then a de
 _NUMERIC = re.compile(r"[-+\N{MINUS SIGN}]?(\d+|(?=[.,]\d))([.,]\d*)?([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
+_SUFFIXED = re.compile(r"(.+)_(m|s|ms|us|ns|rad|deg|(?:m|rad)p[sm]2?)")
 _FORMULA = re.compile(r"'*\s*[-+=@]")
 
 
@@ -33,6 +34,12 @@ def as_text(cell: str) -> str:
 def from_text(cell: str) -> str:
     """The inverse of `as_text`."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def split_suffix(title: str) -> tuple[str, str]:
+    """The name and the unit of a title such as `vx_mps`, as race lines have them."""
+    found = _SUFFIXED.fullmatch(title)
+    return (found[1], found[2]) if found else (title, "")
 
 
 def _is_number(cell: str) -> bool:
@@ -123,7 +130,8 @@ class Table:
         raise DataError(f"{self._path} has no rows of numbers; is it a CSV file?")
 
     def _known(self, cells: list[str]) -> int:
-        return len({without_unit(cell).lower() for cell in cells} & self._names)
+        titles = {without_unit(cell).lower() for cell in cells}
+        return len((titles | {split_suffix(title)[0] for title in titles}) & self._names)
 
     def _header(self, titles: list[str]) -> list[str] | None:
         """The titles of the columns, or None if `titles` is that of the whole table."""

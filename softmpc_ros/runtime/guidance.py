@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from softmpc_ros.errors import StateError
+from softmpc_ros.controller.references import Path
 from softmpc_ros.problem.arrays import Matrix, Vector
 from softmpc_ros.runtime.frames.placing import Placing
 from softmpc_ros.runtime.messages.readers import Reader
@@ -19,6 +18,9 @@ if TYPE_CHECKING:
 
 GOAL = "goal"
 """The key of the anchor of the target, trajectory or path in force."""
+
+STOP = "stop"
+"""The kind of the Reference that records a stop."""
 
 
 class Reference(NamedTuple):
@@ -49,9 +51,6 @@ class Guidance:
         self.controller = controller
         self.placing = Placing(controller.problem, framed)
         self.step: Step | None = None  # of the last tick
-        tracking = controller.problem.tracking
-        self.holds = tracking is not None and tracking.hold and controller.reference is None
-        """Whether `tracking.target: hold` still stands, since nothing else has been asked for."""
         self.count = 0
         self.unsent: list[tuple[int, Reference]] = []  # with their numbers; the node empties it
         self.waiting: dict[str, Waiting] = {}  # by route
@@ -85,18 +84,34 @@ class Guidance:
 
     def supersede(self) -> None:
         """A new goal is in force, so the earlier ones count no more."""
-        self.holds = False
         self.placing.release(GOAL)
         self.waiting = {key: each for key, each in self.waiting.items() if not each.is_goal}
 
-    def hold(self) -> None:
-        """Drop what was asked for. ``hold_at`` then says where."""
-        self.supersede()
-        self.holds = True
-
-    def hold_at(self, x: Sequence[float] | Vector, u: Vector) -> None:
+    def stop(self) -> None:
+        """Brake and stay, in place of all that was asked for."""
         controller = self.controller
-        if self.holds and (tracking := controller.problem.tracking) is not None:
-            present = controller.problem.model.quantity_values(x, u, controller.signals)
-            with suppress(StateError):  # an output may have no value there
-                controller.set_target(present[list(tracking.indices)])
+        controller.stop()
+        assert controller.problem.tracking is not None
+        self.supersede()
+        outputs = controller.problem.tracking.outputs
+        self.record(Reference(STOP, outputs, np.zeros((0, len(outputs)))))
+
+    @property
+    def holds(self) -> bool:
+        """Whether `tracking.target: hold` still stands, since nothing else has been asked for."""
+        return self.controller.goal.kind == "hold"
+
+    def hold(self) -> None:
+        """Stay where the next state finds the plant, in place of all that was asked for."""
+        self.controller.hold()
+        self.supersede()
+
+    def hold_anew(self) -> None:
+        """Somebody else may have moved the plant, and a hold must not undo that."""
+        if self.holds:
+            self.controller.hold()
+
+    def change_speed(self, speed: float) -> None:
+        """A new `tracking.speed` also counts for the path in force."""
+        if isinstance(path := self.controller.reference, Path):
+            path.change_speed(speed)

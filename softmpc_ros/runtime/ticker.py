@@ -115,7 +115,7 @@ class Ticker:
         x = observer.state(measured, context.renewed, now, controller)
         if self._moved:
             self._moved = False
-            self.guidance.hold_at(x, actuators.holding)
+            self.guidance.hold_anew()
         step = controller.step(x, solve=solve, offset=observer.offset)
         self.counts["ticks"] += 1
         if fault := self._check.fault(step.u, actuators.holding):
@@ -175,8 +175,9 @@ class Ticker:
 
     def recorder_of(self, reference: Reference) -> Kind | None:
         """The kind that records such a reference, and so can replay it."""
-        recorders = {kind.record: kind for kind in self.kinds.values() if kind.record}
-        return recorders.get(reference.kind)
+        kinds = self.kinds.values()
+        recorders = {name: kind for kind in kinds for name in (kind.record, *kind.also_records)}
+        return recorders.get(reference.kind) if reference.kind else None
 
     def amend(self, u: Vector) -> None:
         """Go on as if the last tick had sent ``u``, as it did in a recording."""
@@ -188,7 +189,7 @@ class Ticker:
         """Put a prepared change in force, whole. Call it between two ticks."""
         previous = self.controller
         if change.controller is not None:
-            if previous.target is not None and not self.guidance.holds:
+            if previous.target is not None and previous.goal.kind == "set_point":
                 change.controller.set_target(previous.target)
             change.controller.deadline = previous.deadline
             change.controller.work_limit = previous.work_limit
@@ -198,9 +199,10 @@ class Ticker:
             previous.close()
         if change.target is not None:
             self.targets.aim(change.target)
+        if change.speed is not None:
+            self.guidance.change_speed(change.speed)
         if change.hold:
             self.guidance.hold()
-            self._moved = True
         for name, value in change.signals.items():
             self.signals.tune(name, value)
         self.problem, self.changes = change.problem, change.descriptions

@@ -68,7 +68,7 @@ def tunables(problem: Problem) -> list[Tunable]:
                 "The target of each output; or `hold`, to stay where the next state finds it.",
                 HOLD if tracking.hold else tracking.target.tolist(),
             ),
-            Tunable(SPEED, "The speed along the paths that come from now on.", tracking.speed),
+            Tunable(SPEED, "The speed along the path in force, and later ones.", tracking.speed),
             Tunable(
                 "tracking.weight",
                 f"Weight on the distance to the target: {_WEIGHT}.",
@@ -117,6 +117,8 @@ class Change:
         self.hold = False
         if TARGET in values and (tracking := self.problem.tracking) is not None:
             self.hold, self.target = tracking.hold, None if tracking.hold else tracking.target
+        tracking = self.problem.tracking
+        self.speed = tracking.speed if SPEED in values and tracking is not None else None
         self.controller: Controller | None = None
         if keys.keys() - {TARGET, SPEED}:
             self.controller = Controller(self.problem, progress=progress)

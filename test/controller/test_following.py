@@ -115,7 +115,7 @@ def test_a_path_that_is_planned_anew_from_the_robot_keeps_the_speed():
 def test_a_robot_far_from_a_path_goes_to_its_start_though_its_end_is_nearer():
     controller, points = robot(), np.array([[3, 3], [3, 1.5], [1.5, 1.5]])
     controller.set_path(points, 0.3)
-    assert passes_in_order(drive(controller, [0, 0, 0], 200), points, 0.2)
+    assert passes_in_order(drive(controller, [0, 0, 0], 260), points, 0.2)
 
 
 def test_a_plant_that_needs_four_horizons_to_stop_does_not_pass_the_end():

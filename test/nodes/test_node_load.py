@@ -148,8 +148,8 @@ def test_a_stop_and_a_tick_come_before_long_paths_of_which_the_newest_is_read(ro
     ros.wait(lambda: any("no whole nav_msgs/msg/Path" in s["message"] for s in base.summaries))
     after_a_stall(trajectory("yaw"), ("plan", line(2000, 1)), trajectory("y"))
     ros.wait(lambda: len(references) == 3)
-    assert [each.kind for each in references] == ["trajectory", "path", "trajectory"]
-    assert list(references[-1].values) == [1, 7, 0]
+    assert [each.kind for each in references] == ["spline", "path", "spline"]
+    assert str(list(references[-1].values)) == "[nan, 7.0, nan]"
     for _ in range(5):
         statuses.clear()
         base.place("pose", 1)

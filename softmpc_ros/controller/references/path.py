@@ -1,30 +1,27 @@
 """A reference with no clock: it moves on as the plant does.
 
 Each tick finds the plant's foot, the nearest point on the next stretch of the path, and lays the
-stages out from there at the path's speed. A row stays within its `Pull` of where the last plan had
-that stage, so the plant slows for what its limits need, and the path waits for it.
+stages out from there at the path's speed. A row stays within its `Lookahead` of where the last plan
+had that stage, so the plant slows for what its limits need, and the path waits for it.
 """
 
 from __future__ import annotations
 
-from dataclasses import replace
-from math import hypot, tau
+from dataclasses import dataclass, replace
+from math import tau
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from softmpc_ros.controller.references.pull import Limits, Pull
-from softmpc_ros.controller.references.ramp import acceleration_limit, travelled
+from softmpc_ros.controller.references.geometry import PathGeometry
+from softmpc_ros.controller.references.headings import Headings
+from softmpc_ros.controller.references.lookahead import Limits, Lookahead
+from softmpc_ros.controller.references.metric import PathMetric
 from softmpc_ros.controller.references.reference import Reference, checked_progress
-from softmpc_ros.controller.references.rows import Polyline
-from softmpc_ros.controller.references.ruler import Ruler
-from softmpc_ros.errors import StateError
+from softmpc_ros.controller.references.speeds import SpeedProfile, checked_speeds
+from softmpc_ros.design.cautions import MISSED
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Matrix, Vector
-from softmpc_ros.problem.mistakes import shown
-
-_LEAST_REACH = 0.05
-"""Of the distance that the path's speed covers within a horizon."""
 
 _MUCH_NEARER = 3.0
 """A path is followed from its start unless another part is so many times nearer the plant."""
@@ -35,10 +32,23 @@ _SKIP = 0.2
 _HURRY = 0.1
 """The first row waits while the plan would pass the path's speed by this share to catch up."""
 
-_LATELY = 0.2
-"""A share of `Pull` that only a lasting hold-up reaches."""
 
-_SEARCH = np.linspace(0.0, 1.0, 17)
+@dataclass(slots=True)
+class _Cursor:
+    """Where the plant is on its path."""
+
+    joined: bool = False
+    approaching: bool = False
+    """Whether it is on its way to the start."""
+    foot: float = 0.0
+    first: float = 0.0
+    """The place of the first row."""
+    aside: float = 0.0
+    """The plant's distance from its foot."""
+    gap: float = 0.0
+    """The part of that which it is to close at the path's speed. Feedback sees to the rest."""
+    guesses: tuple[float, ...] = ()
+    """Until it has joined: where it would be if this were the path before."""
 
 
 class Path(Reference):
@@ -53,173 +63,218 @@ class Path(Reference):
         self,
         problem: Problem,
         points: ArrayLike,
-        speed: float,
+        speed: ArrayLike,
         replaces: Reference | None = None,
     ) -> None:
         super().__init__(problem, points, "path")
-        assert problem.tracking is not None
-        self.speed = _checked_speed(speed)
-        self._step, self._horizon = self.speed * problem.sample_time, problem.horizon
-        radius = self._step * problem.horizon / tau  # On the spot, a full turn within a horizon.
-        self._ruler = Ruler(problem, problem.tracking.indices, self._rotations, radius)
-        self._indices = list(problem.tracking.indices)
-        self._limits = Limits(problem, [self._indices[i] for i in self._ruler.positions])
-        ends = self._ruler.offsets(self._rows[:1], self._rows[-1])
-        knots = np.append(0.0, np.cumsum(self._ruler.steps(self._rows)))
-        distinct = np.append(knots[1:] > knots[:-1], True)
-        if not distinct.all():
-            knots, self._rows = knots[distinct], self._rows.compress(distinct, axis=0)
-        self._line = Polyline(knots, self._rows)
-        self.length = float(knots[-1])
-        closed = np.linalg.norm(ends) < 0.05 * self.length
-        self._joined = self._approaching = False
-        """Whether it knows where to begin, and whether the plant is on its way to the start."""
-        self._foot = self._first = self._covered = self._braking = 0.0
-        self._pull = Pull()
-        self._places: tuple[float, ...] = ()
+        self._speeds = checked_speeds(speed, len(self.values))
+        self.speed = float(self._speeds.max())
+        self._headings = Headings(problem, self._rotations)
+        rows = self._headings.kept(self.values)
+        self._rotations.make_continuous(rows, "path")
+        # On the spot, a full turn within a horizon.
+        radius = self.speed * problem.sample_time * problem.horizon / tau
+        radius = radius if self._headings.given else 0.0
+        metric = PathMetric(problem, tuple(self._indices), self._rotations, radius)
+        self._geometry = PathGeometry(rows, metric, self._placement)
+        self.length, self.warning = self._geometry.length, self._headings.warning(rows)
+        self._cursor = _Cursor()
+        self._lookahead: Lookahead
+        self.adopt(problem)
         if isinstance(replaces, Path) and replaces.names == self.names:
-            self._braking = replaces._braking
-            if not replaces.ended and self.speed <= replaces.speed:
-                self._covered, self._pull = replaces._covered, replace(replaces._pull)
-            if replaces._joined and not replaces._approaching and not (replaces.ended and closed):
-                self._places = replaces._foot, self.length - replaces.length + replaces._foot
-            elif not replaces._joined:
-                self._places = replaces._places
+            before, learnt = replaces._cursor, replaces._lookahead
+            goes_on = not replaces.ended and self.speed <= replaces.speed
+            self._lookahead = replace(learnt) if goes_on else Lookahead(braking=learnt.braking)
+            self._cursor = _Cursor(aside=before.aside, gap=before.gap, guesses=before.guesses)
+            anew = before.approaching or (replaces.ended and self._geometry.closed)
+            if before.joined and not anew:
+                self._cursor.guesses = before.foot, self.length - replaces.length + before.foot
+
+    def adopt(self, problem: Problem) -> None:
+        moved = [self._indices[i] for i in self._geometry.metric.positions]
+        self._sample_time, self._horizon = problem.sample_time, problem.horizon
+        self._limits = Limits(problem, moved)
+        self._least_jump = MISSED * float(problem.quantity_scale[moved].min())
+        self._lay_out_speeds()
+        self.reset()
+
+    def reset(self) -> None:
+        self._lookahead = Lookahead()
+
+    def set_speeds(self, scale: float, limit: float) -> None:
+        before = self.step
+        self._scale = self._profile.scale = scale
+        self._profile.limit = limit * self._sample_time
+        if self.step > before:  # The plans so far do not show how far the plant can get.
+            self._lookahead.covered *= self.step / before if before else 1.0
+
+    def change_speed(self, speed: float) -> None:
+        """Go on at this speed, unless the rows have speeds of their own."""
+        if len(self._speeds) == 1:
+            self._speeds, self.speed, old = checked_speeds(speed, 1), speed, self._profile
+            self._lay_out_speeds()
+            self._profile.scale, self._profile.limit = old.scale, old.limit
+
+    @property
+    def step(self) -> float:
+        """The length of a tick at the first row."""
+        return self._profile.at(self._cursor.first, self._lookahead.braking)
+
+    @property
+    def paused(self) -> bool:
+        return not (self.ended or (self._profile.scale and self._profile.limit))
 
     @property
     def progress(self) -> float:
-        return self._first
+        return self._cursor.first
+
+    @property
+    def ended(self) -> bool:
+        return self._cursor.first >= self.length and not (self._cursor.gap and self.length)
+
+    @property
+    def remaining(self) -> float:
+        """How far the plant's positions have still to go, along the path and to it."""
+        return self._geometry.left(self._cursor.foot) + self._cursor.gap
+
+    @property
+    def velocity(self) -> Vector:
+        rows = self._geometry(self._profile.ahead(self.progress, 2, self._lookahead.braking))
+        return np.asarray((rows[1] - rows[0]) / self._sample_time)
 
     def seek(self, progress: float) -> None:
-        self._foot = self._first = min(max(checked_progress(progress), 0.0), self.length)
-        self._joined, self._approaching = True, False
+        cursor = self._cursor
+        cursor.foot = cursor.first = min(max(checked_progress(progress), 0.0), self.length)
+        cursor.joined, cursor.approaching, cursor.guesses = True, False, ()
+        cursor.gap *= cursor.first < self.length
 
     def join(self, present: Vector) -> None:
         """Find where to begin. This reads the whole path; a first preview does it if need be."""
-        knots, ruler = self._line.knots, self._ruler
-        if len(knots) == 1:
+        geometry, cursor = self._geometry, self._cursor
+        if not self.length:
             return self.seek(0.0)
-        # NumPy is several times as fast on a few long columns as on many short rows.
-        rows = np.asfortranarray(self._placed(self._line.rows))
-        changes = np.diff(rows, axis=0)
-        changes *= ruler.weights
-        shares, distances = _nearest_on_segments(ruler.offsets(rows[:-1], present), changes)
-        near = 1.5 * distances.min() + 2 * self._step
-        for place in self._places:
-            if 0 <= place <= self.length and (off := self._distance(place, present)) <= near:
-                self._foot, self._first = max(place - 2 * off, 0.0), place
+        feet, distances = geometry.nearest(present)
+        near = 1.5 * distances.min() + 2 * self.step
+        for place in cursor.guesses:
+            if 0 <= place <= self.length and (off := geometry.distance(place, present)) <= near:
+                cursor.foot, cursor.first = max(place - 2 * off, 0.0), place
                 return self.seek(self._find_foot(present))
-        feet = knots[:-1] + shares * np.diff(knots)
         falls = np.append(distances[1:] < distances[:-1], False)
         best = np.argmin(np.where(falls, np.inf, distances + _SKIP * feet))
-        if self._distance(0.0, present) > _MUCH_NEARER * distances[best]:
+        if (to_start := geometry.distance(0.0, present)) > _MUCH_NEARER * distances[best]:
             return self.seek(feet[best])
         self.seek(0.0)
-        self._approaching = self._distance(0.0, present) > self._step * self._horizon
-        if not self._approaching:
+        cursor.approaching = to_start > self.step * self._horizon
+        if not cursor.approaching:
             self.seek(self._find_foot(present))
 
     def preview(self, present: Vector, planned: Matrix | None, count: int) -> Matrix:
-        if not self._joined and not self._covered:
+        cursor, lookahead = self._cursor, self._lookahead
+        if self.paused:
+            return self._paused_row(present, count)
+        if not cursor.joined and not lookahead.covered:
             planned = None  # A plan for something else does not show how far the plant can get.
         if planned is not None:
             planned = planned[: self._horizon + 1]
             planned = planned if len(planned) > 1 and np.isfinite(planned).all() else None
-        steps = np.zeros(1) if planned is None else self._ruler.steps(planned[:, self._indices])
-        self._covered = max(self._covered, float(steps.sum()))
-        before = self._foot
-        if self._joined:
-            hurry = (float(steps.max()) / self._step - 1) / _HURRY
-            share = max(1 - hurry, self._pull.held_up, self._pull.stuck**2)
-            self._first = float(self._ahead(np.array([min(share, 1.0)]))[0])
-            if self._approaching:
-                there = self._distance(0.0, present) < self._reach / 4
-                self._approaching = not there and self._pull.held_up < 0.5
-            if not self._approaching:
-                self._foot = self._find_foot(present)
+        tracked = None if planned is None else planned[:, self._indices]
+        steps = np.zeros(1) if tracked is None else self._geometry.metric.steps(tracked)
+        lookahead.covered = max(lookahead.covered, float(steps.sum()))
+        if cursor.joined:
+            self._advance(present, steps)
         else:
             self.join(present)
-        stages = np.arange(count)
-        feet = None if planned is None else self._follow(planned, steps, self._foot - before)
-        if self._approaching:
-            self._first = 0.0
-            return self._at(np.zeros(count), present)
-        leads = self._reach * self._pull.leads(np.minimum(stages / self._horizon, 1.0))
-        self._first = max(min(self._first, self._foot + float(leads[0]), self.length), self._foot)
-        wanted = self._ahead(stages)
-        if feet is not None:
-            furthest = feet[np.minimum(stages, len(feet) - 1)] + leads
-            wanted = np.maximum.accumulate(np.clip(furthest, self._first, wanted))
-        return self._at(wanted, present)
+        feet = None if planned is None else self._learn(planned, steps)
+        places = np.zeros(count) if cursor.approaching else self._places(feet, count)
+        rows = self._merging(self._geometry(np.append(cursor.foot, places)), present)
+        if self.ended or self._headings.given:
+            self._rotations.align(rows, present)
+        else:
+            sights = self._geometry(places + self._reach / 4)
+            if not self._headings.choose(rows, sights, present, tracked):
+                cursor.first = cursor.foot
+        return self._slowed(rows)
 
-    def _ahead(self, ticks: np.ndarray) -> Vector:
-        """Where the first row will be, if nothing holds it back."""
-        left = max(self.length - self._first, 0.0)
-        moved = travelled(ticks, left, self._step, self._braking)
-        return np.where(moved < left, self._first + np.maximum(moved, 0.0), self.length)
+    def _paused_row(self, present: Vector, count: int) -> Matrix:
+        cursor = self._cursor
+        if cursor.joined and not cursor.approaching:
+            self.seek(self._find_foot(present))
+        return np.tile(present, (count, 1))
 
-    def _follow(self, planned: Matrix, steps: Vector, moved: float) -> Vector:
-        """The feet of the last plan's stages from now on, by one Newton step from its length."""
-        reach, ruler = self._reach, self._ruler
+    def _lay_out_speeds(self) -> None:
+        geometry, speeds = self._geometry, self._speeds
+        speeds = speeds[geometry.distinct][:-1] if len(speeds) > 1 and self.length else speeds[:1]
+        self._profile = SpeedProfile(geometry.knots, speeds * self._sample_time, self._horizon)
+
+    def _advance(self, present: Vector, steps: Vector) -> None:
+        """Move the first row on by a tick, or by less if the last plan had to hurry."""
+        cursor, lookahead, step = self._cursor, self._lookahead, self.step
+        allowed = self._profile.ahead(cursor.first, len(steps) + 1, lookahead.braking)
+        fastest = max(step, float((allowed[1:] - allowed[:-1]).max()))
+        hurry = (float(steps.max()) / fastest - 1) / _HURRY
+        share = min(max(1 - hurry, lookahead.held_up), 1.0)
+        cursor.gap = max(cursor.gap - share * step, 0.0)
+        if cursor.approaching:
+            there = self._geometry.distance(0.0, present) < self._reach / 4
+            cursor.approaching = not there and lookahead.held_up < 0.5
+        if not cursor.approaching:
+            moved = allowed.item(1) - cursor.first
+            cursor.first = allowed.item(1) if share == 1 else cursor.first + share * moved
+            cursor.foot = self._find_foot(present)
+
+    def _learn(self, planned: Matrix, steps: Vector) -> Vector:
+        """Show the last plan to the lookahead. Returns the feet of its stages from now on."""
+        reach, guesses = self._reach, self._cursor.foot + np.cumsum(steps) - steps[0]
         step = reach / self._horizon
-        feet = self._foot + np.cumsum(steps) - steps[0]
-        around = self._placed(self._line(np.concatenate([feet - step / 2, feet + step / 2])))
-        behind, ahead = around[: len(feet)], around[len(feet) :]
-        offsets = ruler.offsets((behind + ahead) / 2, planned[1:, self._indices])
-        tangents = (ahead - behind) * ruler.weights / step
-        along = np.einsum("ij,ij->i", offsets, tangents)
-        off_path = float(np.linalg.norm(offsets - along[:, None] * tangents, axis=1).max())
-        paces = (
-            (1.0, 1.0)
-            if self.ended
-            else (float(steps[0]) / step, 1.0 if self._approaching else moved / step)
-        )
-        was_stuck = self._pull.stuck > _LATELY
+        feet, aside = self._geometry.project(planned[1:, self._indices], guesses, step)
+        pace = 1.0 if self.ended else float(steps[0]) / step
         met = self._limits.met_by(planned)
-        if met.motion and not met.place:
-            self._braking = max(self._braking, acceleration_limit(steps, self._step))
-        self._pull.update(met, off_path / reach, paces, self._horizon)
-        if was_stuck and not self._pull.stuck:  # Lost time is not made up.
-            self._first = self._foot
-        return np.asarray(feet - along)
+        self._lookahead.update(met, aside / reach, pace, self._horizon)
+        if met:
+            self._lookahead.note_acceleration(steps, self.step)
+        return feet
+
+    def _places(self, feet: Vector | None, count: int) -> Vector:
+        """Those of the rows."""
+        cursor, stages = self._cursor, np.arange(count)
+        leads = self._reach * self._lookahead.leads(np.minimum(stages / self._horizon, 1.0))
+        if cursor.first < self.length:
+            cursor.first = max(min(cursor.first, cursor.foot + float(leads[0])), cursor.foot)
+        wanted = self._profile.ahead(cursor.first, count, self._lookahead.braking)
+        if feet is None:
+            return wanted
+        furthest = feet[np.minimum(stages, len(feet) - 1)] + leads
+        return np.maximum.accumulate(np.clip(furthest, cursor.first, wanted))
+
+    def _merging(self, rows: Matrix, present: Vector) -> Matrix:
+        """From the foot's row and the stages': rows that lead to the path no faster than it goes.
+
+        A jump in the plant's distance opens the gap. A slow push does not, and is resisted in full.
+        """
+        cursor, metric, step = self._cursor, self._geometry.metric, self.step
+        offset = metric.displacements(rows[:1], present)[0]
+        aside = float(np.linalg.norm(offset * metric.moves))
+        jump, cursor.aside = aside - cursor.aside, aside
+        if jump > max(2 * step, self._least_jump) and self.length:
+            cursor.gap += jump
+        cursor.gap = min(cursor.gap, aside) if aside > step else 0.0
+        if not cursor.gap:
+            return rows[1:]
+        cursor.first = cursor.foot
+        ways = metric.displacements(rows[1:], present + offset * (1 - cursor.gap / aside))
+        lengths = np.maximum(np.linalg.norm(ways * metric.moves, axis=1), 1e-300)
+        cut = np.maximum(1 - step * np.arange(len(ways)) / lengths, 0.0)
+        return np.asarray(rows[1:] - cut[:, None] * ways * (metric.moves > 0))
 
     @property
     def _reach(self) -> float:
-        asked = self._step * self._horizon
-        return min(max(self._covered, _LEAST_REACH * asked), asked)
-
-    def _distance(self, place: float, present: Vector) -> float:
-        offset = self._ruler.offsets(self._placed(self._line(np.array([place]))), present)
-        return hypot(*offset[0].tolist())
+        return self._lookahead.reach(self.step * self._horizon)
 
     def _find_foot(self, present: Vector) -> float:
         """It never goes back. The further off the plant is, the wider a corner it may have cut."""
-        step = self._reach / self._horizon
-        width = 3 * min(self._distance(self._foot, present), self._reach)
-        end = self._first + width + step
-        places = self._foot + (min(end, self.length) - self._foot) * _SEARCH
-        rows = self._placed(self._line(places))
-        offsets = self._ruler.offsets(rows[:-1], present)
-        shares, distances = _nearest_on_segments(
-            offsets, (rows[1:] - rows[:-1]) * self._ruler.weights
-        )
-        feet = places[:-1] + shares * (places[1] - places[0])
+        cursor, reach = self._cursor, self._reach or self._profile.top * self._horizon
+        width = 3 * min(self._geometry.distance(cursor.foot, present), reach)
+        end = cursor.first + width + reach / self._horizon
+        feet, distances = self._geometry.nearest(present, (cursor.foot, end))
         # Where the path doubles back, the plant is on the leg that it was sent along.
-        sent = self._foot if self._pull.stuck > _LATELY else self._first
-        return float(feet[np.argmin(distances + 1e-3 * np.abs(feet - sent))])
-
-
-def _checked_speed(speed: float) -> float:
-    try:
-        if 1e-100 < float(speed) < 1e100:
-            return float(speed)
-    except (TypeError, ValueError, OverflowError):
-        pass
-    raise StateError(f"The path's speed must be a positive, finite number, not {shown(speed)}.")
-
-
-def _nearest_on_segments(starts: Matrix, changes: Matrix) -> tuple[Vector, Vector]:
-    """For each segment, the share of it at which it is nearest the origin, and that distance."""
-    squares = np.maximum(np.einsum("ij,ij->i", changes, changes), 1e-300)
-    shares = np.minimum(np.maximum(-np.einsum("ij,ij->i", starts, changes), 0.0), squares) / squares
-    return shares, np.linalg.norm(starts + shares[:, None] * changes, axis=1)
+        return float(feet[np.argmin(distances + 1e-3 * np.abs(feet - cursor.first))])

@@ -7,8 +7,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
+from softmpc_ros.controller.references.roles import rates
 from softmpc_ros.controller.references.rotations import Rotations
-from softmpc_ros.controller.references.rows import Polyline, checked_rows
+from softmpc_ros.controller.references.rows import Placement, checked_rows
 from softmpc_ros.errors import SoftMpcError, StateError
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Matrix, Vector, frozen
@@ -17,22 +18,25 @@ from softmpc_ros.problem.arrays import Matrix, Vector, frozen
 class Reference(ABC):
     """Rows of the tracked quantities, and how far along them the plant is meant to be."""
 
-    _line: Polyline
+    warning = ""
+    """Why it may not be what its sender meant."""
 
-    def __init__(self, problem: Problem, values: ArrayLike, kind: str) -> None:
+    def __init__(
+        self, problem: Problem, values: ArrayLike, kind: str, blanks: bool = False
+    ) -> None:
         if problem.tracking is None:
             raise SoftMpcError(
                 f"This problem regulates to its operating point and follows no {kind}. "
                 "Add a `tracking` section with `outputs`."
             )
-        self.names = problem.tracking.outputs
+        self.names, self._indices = problem.tracking.outputs, list(problem.tracking.indices)
         self._rotations = Rotations(problem, problem.tracking.indices)
-        rows = checked_rows(values, kind, self.names)
-        self.values = frozen(rows)
+        self.values = frozen(checked_rows(values, kind, self.names, blanks))
         """The rows as they were given."""
-        self._rotations.make_continuous(rows, kind)
-        self._rows = rows
-        self._placement: tuple[Matrix, Vector] | None = None
+        self._last = np.nan_to_num(self.values[-1:])
+        self._placement, self._scale = Placement(), 1.0
+        resting = problem.model.quantity_values(problem.x_op, problem.u_op)
+        self._rates = (rates(problem) & (resting == 0))[self._indices]
 
     @abstractmethod
     def preview(self, present: Vector, planned: Matrix | None, count: int) -> Matrix:
@@ -52,14 +56,35 @@ class Reference(ABC):
         """Go on from there at the next preview."""
 
     @property
+    @abstractmethod
     def ended(self) -> bool:
         """Whether only the last row is left."""
-        return bool(self.progress >= self._line.knots[-1])
+
+    @property
+    @abstractmethod
+    def velocity(self) -> Vector:
+        """The change of the last preview's first row, per second."""
+
+    @abstractmethod
+    def set_speeds(self, scale: float, limit: float) -> None:
+        """Go on at `scale` times the speed, which for a path is at most `limit`."""
+
+    @abstractmethod
+    def adopt(self, problem: Problem) -> None:
+        """Go on for another problem with the same tracked quantities."""
+
+    def reset(self) -> None:  # noqa: B027
+        """Forget what plans have shown. The progress stays."""
+
+    @property
+    def paused(self) -> bool:
+        """Whether the plant is to rest wherever it can, until the speed comes back."""
+        return False
 
     @property
     def goal(self) -> Vector:
         """The last row."""
-        return self._placed(self.values[-1:])[0].copy()
+        return self._placement(self._last)[0].copy()
 
     def move(self, matrix: ArrayLike, offset: ArrayLike) -> None:
         """Make each row r into `matrix @ r + offset`. The progress stays.
@@ -70,17 +95,11 @@ class Reference(ABC):
         shift = checked_rows(offset, "move", self.names)
         if len(linear) != len(self.names) or len(shift) != 1:
             raise StateError(f"A move needs a square matrix and an offset for {self.names}.")
-        before = np.eye(len(self.names)) if self._placement is None else self._placement[0]
-        origin = self._placed(np.zeros_like(shift))[0]
-        self._placement = before @ linear.T, linear @ origin + shift[0]
+        self._placement.then(linear, shift[0])
 
-    def _placed(self, rows: Matrix) -> Matrix:
-        return rows if self._placement is None else rows @ self._placement[0] + self._placement[1]
-
-    def _at(self, progress: Vector, present: Vector) -> Matrix:
-        rows = self._placed(self._line(progress))
-        self._rotations.align(rows, present)
-        return rows
+    def _slowed(self, rows: Matrix) -> Matrix:
+        """The rows, with the speeds among them scaled."""
+        return rows if self._scale == 1 else np.where(self._rates, self._scale * rows, rows)
 
 
 def checked_progress(progress: float) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from math import pi, tau
 
 import numpy as np
@@ -30,20 +31,34 @@ class Rotations:
         """Of the angles whose bounds allow one turn only, and so no short way through +-pi."""
         self._turns: dict[int, int] = {}
 
-    def make_continuous(self, rows: Matrix, kind: str) -> None:
-        """From each row to the next, take the short way."""
+    def make_continuous(
+        self, rows: Matrix, kind: str, short: bool = True, rates: Sequence[Matrix] = ()
+    ) -> None:
+        """From each row to the next, quaternions take the short way, and angles do if `short`.
+
+        `rates` are tables of the rows' derivatives.
+        """
         for column in self.angles:
             if column in self._middles:
                 rows[:, column] -= tau * np.round((rows[:, column] - self._middles[column]) / tau)
-            elif np.abs(np.diff(rows[:, column])).max(initial=0.0) >= pi:
+            elif short and np.abs(np.diff(rows[:, column])).max(initial=0.0) >= pi:
                 rows[:, column] = np.unwrap(rows[:, column])
         for group in self.quaternions:
             lengths = np.linalg.norm(rows[:, group], axis=1)
             for row in np.flatnonzero(lengths < 1e-6)[:1]:
                 raise StateError(f"The {kind}'s quaternion is zero in row {row}. Give it length 1.")
-            unit = rows[:, group] / lengths[:, None]
-            flips = np.where(np.sum(unit[1:] * unit[:-1], axis=1) < 0, -1.0, 1.0)
-            rows[:, group] = unit * np.cumprod(np.append(1.0, flips))[:, None]
+            part = rows[:, group]
+            flips = np.where(np.sum(part[1:] * part[:-1], axis=1) < 0, -1.0, 1.0)
+            for table in (rows, *rates):
+                table[:, group] /= (lengths * np.cumprod(np.append(1.0, flips)))[:, None]
+
+    def beside(self, rows: Matrix, others: Vector) -> None:
+        """Move rows to the turn and the sign that are nearest one row, or one row each."""
+        if angles := self.angles:
+            rows[:, angles] += tau * np.rint((others[..., angles] - rows[:, angles]) / tau)
+        for group in self.quaternions:
+            agree = np.sum(rows[:, group] * others[..., group], axis=1)
+            rows[:, group] *= np.copysign(1.0, agree)[:, None]
 
     def align(self, rows: Matrix, present: Vector) -> None:
         """Move rows to the plant's turn and sign. A chosen turn stays until it is clearly wrong."""

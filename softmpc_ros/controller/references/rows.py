@@ -19,8 +19,13 @@ def _numbers(values: ArrayLike, what: str) -> np.ndarray:
         raise StateError(f"The {what} must be numbers, in rows of one length: {error}") from None
 
 
-def checked_rows(values: ArrayLike, kind: str, names: tuple[str, ...]) -> Matrix:
-    """A copy with a column for each name. A flat list is the only column, or else the only row."""
+def checked_rows(
+    values: ArrayLike, kind: str, names: tuple[str, ...], blanks: bool = False
+) -> Matrix:
+    """A copy with a column for each name. A flat list is the only column, or else the only row.
+
+    NaN is refused unless there may be `blanks`.
+    """
     rows = _numbers(values, kind)
     if not rows.size:
         raise StateError(f"The {kind} is empty. Give at least one row of {', '.join(names)}.")
@@ -33,8 +38,9 @@ def checked_rows(values: ArrayLike, kind: str, names: tuple[str, ...]) -> Matrix
         )
     if len(rows) > MAX_ROWS:
         raise StateError(f"The {kind} has {len(rows)} rows and the limit is {MAX_ROWS}.")
-    if not -_LARGEST < rows.min() <= rows.max() < _LARGEST:
-        row, column = np.argwhere(~(np.abs(rows) < _LARGEST))[0]
+    given = np.where(np.isnan(rows), 0.0, rows) if blanks else rows
+    if not -_LARGEST < given.min() <= given.max() < _LARGEST:
+        row, column = np.argwhere(~(np.abs(given) < _LARGEST))[0]
         value = "NaN" if np.isnan(rows[row, column]) else rows[row, column]
         raise StateError(
             f"The {kind}'s {names[column]} is {value} in row {row}. Every value must be finite."
@@ -73,3 +79,25 @@ class Polyline:
         before = self.knots.searchsorted(at, side="right") - 1
         share = (at - self.knots[before]) / self._widths[before]
         return self.rows.take(before, 0) + share[:, None] * self._changes.take(before, 0)
+
+
+class Placement:
+    """An affine map of rows, which begins as the identity."""
+
+    def __init__(self) -> None:
+        self._linear: Matrix | None = None
+        self._shift: Vector | float = 0.0
+
+    def __call__(self, rows: Matrix) -> Matrix:
+        return rows if self._linear is None else rows @ self._linear + self._shift
+
+    def turned(self, rates: Matrix) -> Matrix:
+        return rates if self._linear is None else rates @ self._linear
+
+    def undone(self, row: Vector) -> Vector:
+        return row if self._linear is None else (row - self._shift) @ np.linalg.pinv(self._linear)
+
+    def then(self, matrix: Matrix, offset: Vector) -> None:
+        """Go on to make each row r into `matrix @ r + offset`."""
+        self._shift = matrix @ (self._shift + np.zeros(len(offset))) + offset
+        self._linear = matrix.T if self._linear is None else self._linear @ matrix.T

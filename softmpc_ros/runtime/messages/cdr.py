@@ -235,6 +235,12 @@ class Entries(Sequence[Any]):
         assert isinstance(number, _Number)
         return np.asarray(self._body.numbers(number.code)[(at + number.size - 1) // number.size])
 
+    def lengths(self, field: str) -> np.ndarray | None:
+        """The length of an array in every entry. None if it lies behind strings or the like."""
+        if (found := self._find([field])) is None or not isinstance(found[0], _Array):
+            return None
+        return np.broadcast_to(found[0].open(found[1], _ManyWords(self._body))[0], len(self))
+
     def _find(self, keys: Sequence[Key]) -> tuple[_Layout, np.ndarray] | None:
         layout: Any = self._layout
         if not layout.regular:

@@ -16,7 +16,7 @@ MAX_INDEX = 1_000_000
 ANGLES = ("roll", "pitch", "yaw")
 
 # Fields that name the entries of the arrays beside or below them, as JointState's `name` does.
-_NAME_LISTS = ("name", "names", "joint_names", "interface_names")
+_NAME_LISTS = ("name", "names", "joint_names", "dof_names", "interface_names")
 # Fields with which the element of an array names itself, as a transform does in a TFMessage.
 _LABELS = ("name", "child_frame_id")
 

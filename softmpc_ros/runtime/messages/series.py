@@ -1,5 +1,6 @@
 """Reads a path, a trajectory or a forecast: one row from each entry of an array."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from softmpc_ros.errors import ProblemError, StateError
-from softmpc_ros.problem.arrays import Matrix, Vector
+from softmpc_ros.problem.arrays import Mask, Matrix, Vector
 from softmpc_ros.problem.ros_fields import EVERY
 from softmpc_ros.runtime.messages.access import AbsentError, walk
 from softmpc_ros.runtime.messages.cdr import Entries, Key
@@ -21,6 +22,7 @@ from softmpc_ros.runtime.times import SECOND
 MAX_ROWS = 100_000
 # Seconds for which a trajectory or a forecast may be over, or lie ahead, when it arrives.
 _LATEST, _EARLIEST = 1.0, 86_400.0
+_DERIVATIVES = ("velocities", "accelerations")
 
 
 @dataclass
@@ -33,6 +35,8 @@ class Table:
     frames: dict[int, tuple[str, int]] = field(default_factory=dict)  # of the coordinates
     owners: dict[tuple[Hop, ...], Matrix] = field(default_factory=dict)  # their points, quaternions
     times: np.ndarray | None = None  # the entries' own, in nanoseconds
+    # Of joints' positions, by order and variable. NaN in an entry that has none.
+    derivatives: dict[tuple[int, int], Vector] = field(default_factory=dict)
 
 
 class SeriesReader(Reader):
@@ -64,23 +68,41 @@ class SeriesReader(Reader):
         for hop in (hop for path in self._paths for hop in path.hops):
             if hop.names is not None and hop.names[0] == 0 and route.role != "signals":
                 self._joints.setdefault(hop.names[1], []).append(str(hop.key))
+        self.joints = {
+            entry.place
+            for entry, path in zip(self._entries, self._paths, strict=True)
+            if timed
+            and path.hops[-1].field == "positions"
+            and len(path.hops) == len(self._array) + 1
+        }
+        """The variables that are the positions of joints."""
+        self._derivatives = [name for name in _DERIVATIVES if self.joints and name in element]
 
     def prepare(self, message: Any) -> Table:
         """StateError refuses the message whole."""
         if isinstance(message, Table):
             return message
         table = Table(super().stamp(message), len(self._get_array(message)))
-        if not 0 < table.count <= MAX_ROWS:
-            size = f"has more than the limit of {MAX_ROWS} entries" if table.count else "is empty"
+        if table.count > MAX_ROWS:
+            size = f"has more than the limit of {MAX_ROWS} entries"
             raise StateError(f"{self.topic}: {self._array[-1].field} {size}")
+        if not table.count:  # That may mean a stop. If not, ``columns`` refuses it.
+            return table
         self._check_joints(message)
+        given = self._given(message) if self.joints else {}
         for (index, get, text, _), path in zip(self._entries, self._paths, strict=True):
             try:
                 get(message)
             except AbsentError:
                 continue
             except IndexError:
-                pass  # said below
+                if path.hops[-1].field in given and not given[path.hops[-1].field].any():
+                    continue  # Velocities follow from the positions. Other gaps are said below.
+            if index in self.joints:
+                for order, name in enumerate(self._derivatives, start=1):
+                    if given[name].any():
+                        hops = [*path.hops[:-1], replace(path.hops[-1], field=name)]
+                        table.derivatives[order, index] = self._where(given[name], message, hops)
             if (coordinate := self.coordinates.get(index)) is None:
                 if path.angle is None:
                     table.columns[index] = self._along(message, text, path.hops)
@@ -116,6 +138,8 @@ class SeriesReader(Reader):
     def columns(self, message: Any, locate: Locate | None = None) -> dict[int, Vector]:
         """The variables that the message holds, by their index. StateError refuses it whole."""
         table, found = self.prepare(message), {}
+        if not table.count:
+            raise StateError(f"{self.topic}: {self._array[-1].field} is empty")
         poses = {index: locate(*frame) for index, frame in table.frames.items()} if locate else {}
         for index, _, text, scaling in self._entries:
             if (column := table.columns.get(index)) is None:
@@ -126,6 +150,16 @@ class SeriesReader(Reader):
             found[index] = column = scaling[0] * column + scaling[1] if scaling else column
             for row in np.flatnonzero(~np.isfinite(column)):
                 raise StateError(f"{self.topic}: {text} is {column[row]} in entry {row}")
+        return found
+
+    def derivatives(self, message: Any, count: int) -> list[Matrix]:
+        """The velocities and accelerations of `count` variables, as far as the message has any."""
+        table = self.prepare(message)
+        orders = max((order for order, _ in table.derivatives), default=0)
+        found = [np.full((table.count, count), np.nan) for _ in range(orders)]
+        factors = {entry.place: entry.scaling[0] for entry in self._entries if entry.scaling}
+        for (order, index), column in table.derivatives.items():
+            found[order - 1][:, index] = factors.get(index, 1.0) * column
         return found
 
     def begin(self, message: Any, now: int) -> float:
@@ -155,7 +189,14 @@ class SeriesReader(Reader):
             )
         return times
 
-    def _along(self, message: Any, text: str, hops: Sequence[Hop], *then: str) -> Vector:
+    def _along(
+        self,
+        message: Any,
+        text: str,
+        hops: Sequence[Hop],
+        *then: str,
+        rows: list[int] | None = None,
+    ) -> Vector:
         """The number at the end of the hops and the fields ``then``, in each entry."""
         array, depth = self._get_array(message), len(self._array)
         if not self._array[-1].kind.is_message:
@@ -165,12 +206,37 @@ class SeriesReader(Reader):
             return np.asarray(column, dtype=float)
         cursor: Any = _Cursor()
         get = walk([*hops[: depth - 1], replace(hops[depth - 1], key=cursor), *hops[depth:]], *then)
-        column = np.empty(len(array))
+        column = np.full(len(array), np.nan)
         try:
-            for cursor.row in range(len(array)):
+            for cursor.row in range(len(array)) if rows is None else rows:
                 column[cursor.row] = get(message)
         except (AbsentError, IndexError):
             raise StateError(f"{self.topic}: entry {cursor.row} lacks {text}") from None
+        return column
+
+    def _given(self, message: Any) -> dict[str, Mask]:
+        """Which entries have velocities, and which accelerations. Each has all, or none."""
+        array, given = self._get_array(message), {}
+        count = len(getattr(message, next(iter(self._joints)))) if self._joints else None
+        for name in ("positions", *self._derivatives):
+            lengths = array.lengths(name) if isinstance(array, Entries) else None
+            if lengths is None:
+                lengths = np.array([len(getattr(entry, name)) for entry in array])
+            # Too few positions are said where they are read.
+            wrong = (lengths > count) if name == "positions" and count else (lengths != count)
+            for row in np.flatnonzero(wrong & (lengths > 0)) if count else ():
+                raise StateError(
+                    f"{self.topic}: entry {row} has {lengths[row]} {name} for {count} joints"
+                )
+            given[name] = lengths > 0
+        return {name: given[name] for name in self._derivatives}
+
+    def _where(self, given: Mask, message: Any, hops: Sequence[Hop]) -> Vector:
+        """As ``_along``, with NaN in the entries that are not ``given``. The others are finite."""
+        text = f"{hops[-1].field}[{hops[-1].key}]"
+        column = self._along(message, text, hops, rows=np.flatnonzero(given).tolist())
+        for row in np.flatnonzero(given & ~np.isfinite(column)):
+            raise StateError(f"{self.topic}: {text} is {column[row]} in entry {row}")
         return column
 
     def _keys(self, message: Any, hops: Sequence[Hop]) -> list[Key] | None:
@@ -188,11 +254,14 @@ class SeriesReader(Reader):
 
     def _check_joints(self, message: Any) -> None:
         for names, known in self._joints.items():
-            if unknown := [name for name in getattr(message, names) if name not in known]:
+            sent = getattr(message, names)
+            if unknown := [name for name in sent if name not in known]:
                 raise StateError(
                     f"{self.topic}: unknown joint {unknown[0][:100]!r}; "
                     f"the known ones are {', '.join(dict.fromkeys(known))}"
                 )
+            for name in (name for name, count in Counter(sent).items() if count > 1):
+                raise StateError(f"{self.topic}: the joint {name!r} is named twice")
 
     def _resolve(self, text: str, types: MessageTypes) -> FieldPath:
         if EVERY not in text:

@@ -1,21 +1,28 @@
 """`ros.target`, `ros.trajectory` and `ros.path`: where the plant is to go. The newest is in force.
 
-Tracked outputs that a message does not hold keep their target.
+Tracked outputs that a message does not hold keep their target, but omitted joints stop.
 """
 
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
+from softmpc_ros.controller.references import Trajectory
+from softmpc_ros.design.cautions import MISSED
 from softmpc_ros.errors import DataError
-from softmpc_ros.problem.arrays import Matrix, Vector
-from softmpc_ros.runtime.guidance import GOAL, Reference
+from softmpc_ros.problem.arrays import Mask, Matrix, Vector
+from softmpc_ros.runtime.guidance import GOAL, STOP, Reference
 from softmpc_ros.runtime.messages.readers import Reader
 from softmpc_ros.runtime.messages.route import Route
 from softmpc_ros.runtime.messages.series import SeriesReader
 from softmpc_ros.runtime.messages.types import MessageTypes
 from softmpc_ros.runtime.poses import Pose
 from softmpc_ros.runtime.topics.kind import Kind, Moment, Pins
+
+SPLINE = "spline"
+"""The kind of a Reference for a ``Trajectory`` that is ``as_sent``. Its rows go on with the
+velocities and the accelerations, if it has any."""
 
 
 class _Goals(Kind):
@@ -27,7 +34,7 @@ class _Goals(Kind):
 
     def replay(self, reference: Reference, user: Pins) -> None:
         tracking = self._tracking
-        if tracking is None or tuple(reference.names) != tracking.outputs:
+        if tracking is None or tuple(reference.names[: _width(reference)]) != tracking.outputs:
             raise DataError(f"it is of other outputs, {', '.join(reference.names)}")
         if tracking.speed and user.pins("tracking.speed"):
             reference = reference._replace(speed=tracking.speed)
@@ -57,8 +64,8 @@ class Targets(_Goals):
             self.anchor(GOAL, reader, message, values, follow)
 
     def aim(self, target: Vector) -> None:
-        """Status records a target. Only one that ends a trajectory or a path needs a Reference."""
-        if self.guidance.controller.reference is None:
+        """Status records a target. Only one that ends a recorded goal needs a Reference."""
+        if self.guidance.controller.goal.kind in ("hold", "set_point"):
             self.guidance.controller.set_target(target)
             self.guidance.supersede()
         else:
@@ -85,7 +92,9 @@ class _Series(_Goals):
         return SeriesReader(route, types)
 
     def hear(self, reader: SeriesReader, message: Any, moment: Moment) -> None:
-        guidance = self.guidance
+        guidance, message = self.guidance, reader.prepare(message)
+        if not message.count and self._tracking.stop_on_empty:
+            return guidance.stop()
         columns = reader.columns(message, guidance.placing.locate)
         held, target = list(columns), np.asarray(guidance.controller.target)
         rows = np.empty((len(columns[held[0]]), len(target)))
@@ -106,14 +115,20 @@ class _Series(_Goals):
 
 class Paths(_Series):
     key, name, record = "path", "paths", "path"
+    also_records = (STOP,)
 
     @classmethod
     def reader(cls, route: Route, types: MessageTypes) -> SeriesReader:
         return SeriesReader(route, types, timed=False)
 
     def put(self, reference: Reference) -> None:
+        if reference.kind == STOP:
+            return self.guidance.stop()
         self.guidance.controller.set_path(reference.values, reference.speed)
         self._in_force(reference)
+
+    def remarks(self, time: int, resolve: Callable[[str], str]) -> Iterable[str]:
+        return filter(None, [self.guidance.controller.goal.warning])
 
     def _reference(
         self, rows: Matrix, held: list[int], reader: SeriesReader, message: Any, moment: Moment
@@ -122,22 +137,55 @@ class Paths(_Series):
 
 
 class Trajectories(_Series):
+    """They are read as ros2_control's joint_trajectory_controller reads them."""
+
     key, name, record = "trajectory", "trajectories", "trajectory"
+    also_records = (SPLINE,)
 
     def put(self, reference: Reference) -> None:
-        self.guidance.controller.set_trajectory(reference.times, reference.values)
+        controller = self.guidance.controller
+        tables = np.hsplit(reference.values, len(reference.names) // _width(reference))
+        as_sent = reference.kind == SPLINE
+        controller.follow(Trajectory(controller.problem, reference.times, *tables, as_sent=as_sent))
         self._in_force(reference)
 
     def _reference(
         self, rows: Matrix, held: list[int], reader: SeriesReader, message: Any, moment: Moment
     ) -> Reference:
-        times, step = reader.checked_times(message, moment.next_tick), self.guidance.step
-        if times[0] > 0 and step is not None:
-            # As in ros2_control, the way to the first point begins where the plant is.
+        times, names = reader.checked_times(message, moment.next_tick), self._tracking.outputs
+        if reader.joints:
+            rows[:, ~np.isin(range(len(names)), held) & ~self._rests_at_target()] = np.nan
+        angles = {
+            i for i, at in enumerate(self._tracking.indices) if at in self.host.problem.model.angles
+        }
+        long_way = (np.abs(np.diff(rows[:, list(angles & reader.joints)], axis=0)) >= np.pi).any()
+        derivatives = reader.derivatives(message, len(names))
+        if not (derivatives or times[0] > 0 or long_way or np.isnan(rows).any()):
+            return Reference(self.record, names, rows, times)
+        for column in angles - reader.joints:
+            rows[:, column] = np.unwrap(rows[:, column])
+        table = np.hstack([rows, *derivatives])
+        if times[0] > 0:  # The way to the first point begins where the plant is.
             begin = reader.begin(message, moment.next_tick)
             lead_in = [0.0, begin] if 0 < begin < times[0] else [0.0]
-            here = rows[0].copy()
-            present = np.concatenate([step.x, step.u, step.outputs])
-            here[held] = present[list(self._tracking.indices)][held]
-            times, rows = np.append(lead_in, times), np.vstack([*[here] * len(lead_in), rows])
-        return Reference(self.record, self._tracking.outputs, rows, times)
+            times = np.append(lead_in, times)
+            table = np.vstack([np.full((len(lead_in), table.shape[1]), np.nan), table])
+        suffixes = ("", ".velocity", ".acceleration")[: 1 + len(derivatives)]
+        return Reference(SPLINE, [name + end for end in suffixes for name in names], table, times)
+
+    def _rests_at_target(self) -> Mask | np.bool_:
+        """Such a joint keeps its target, so that it does not sag further with each message."""
+        controller = self.guidance.controller
+        if (progress := controller.progress).error is None:
+            return np.False_
+        scale = controller.problem.quantity_scale[list(self._tracking.indices)]
+        return np.asarray(
+            (progress.velocity == 0)
+            & (np.abs(progress.error) <= MISSED * scale)
+            & (progress.wanted == controller.target)
+        )
+
+
+def _width(reference: Reference) -> int:
+    """How many of its names are tracked outputs."""
+    return sum(not name.endswith((".velocity", ".acceleration")) for name in reference.names)

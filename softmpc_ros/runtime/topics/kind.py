@@ -147,6 +147,7 @@ class Kind(Mapped):
     """Waiting messages go unread if a newer one is accepted that holds all their variables."""
     record: ClassVar[str] = ""
     """The ``kind`` of the References that it records."""
+    also_records: ClassVar[tuple[str, ...]] = ()
     needs_detail: ClassVar[bool] = False
     """A replay of recorded ticks learns of it only from their Detail."""
 

@@ -1,0 +1,280 @@
+"""Turns the goal in force into the rows that plans aim at, and says how far the plant has got."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+
+from softmpc_ros.controller.angles import Angles
+from softmpc_ros.controller.goal import Goal, GoalKind, Progress
+from softmpc_ros.controller.references import Path, Reference, Trajectory
+from softmpc_ros.controller.references.roles import positions, rates
+from softmpc_ros.controller.stalls import Stalls
+from softmpc_ros.controller.standing import Arrival, Brake
+from softmpc_ros.controller.state import TrackerState
+from softmpc_ros.design import Design, Objective
+from softmpc_ros.design.cautions import MISSED
+from softmpc_ros.formulations.costs import first_target
+from softmpc_ros.problem import Problem
+from softmpc_ros.problem.arrays import Matrix, Vector
+from softmpc_ros.step import Move, Outcome, Step
+
+_KEPT = 1 / 8
+"""Of the pull's radius: so much of each entry's error is kept, however far the others are."""
+
+
+class Tracker:
+    """In regulation the goal is the operating point.
+
+    The goal, its `point` or `reference` and the speeds outlast a reset. All else is in `state`.
+    """
+
+    def __init__(self, problem: Problem, design: Design, angles: Angles | None) -> None:
+        self._problem, self._model, tracking = problem, problem.model, problem.tracking
+        self._indices = indices = list(design.objective.indices or range(problem.model.nx))
+        self._scale = problem.quantity_scale[indices]
+        self._angles = angles if angles is not None and angles.moves_targets else None
+        self._stages, self._nonholonomic = design.objective.weighted, design.end.wheeled
+        sets = problem.state_set, problem.input_set, problem.output_set
+        self._lower = np.concatenate([region.lower for region in sets])[indices]
+        self._upper = np.concatenate([region.upper for region in sets])[indices]
+        self._tolerance = None if tracking is None else tracking.tolerance
+        self._missed = MISSED * self._scale if self._tolerance is None else self._tolerance
+        if tracking is not None:
+            rate = rates(problem)
+            self._rates, self._places = rate[indices], np.flatnonzero(~rate[: self._model.nx])
+            self._positions = np.isin(range(len(indices)), positions(problem, tracking.indices))
+            resting = problem.u_op if design.drifting.any() else design.u_rest
+            self._rest = np.nan_to_num(self._model.quantity_values(problem.x_op, resting))[indices]
+            self._rest[design.drifting.any() & (np.array(indices) < self._model.nx)] = 0.0
+
+        self.goal = Goal(1, "hold" if tracking is not None and tracking.hold else "set_point")
+        self.point = first_target(problem, design) if design.objective.indices else problem.x_op
+        """The set point as it was given, or the place of a hold or a stop."""
+        self._placed = self.goal.kind != "hold"
+        """Whether that place is known."""
+        self.reference: Reference | None = None
+        self.speed_scale, self.speed_limit = 1.0, inf
+        self.reset()
+
+    def reset(self) -> None:
+        """A stop begins anew, since the plant may be anywhere."""
+        self.state = TrackerState(self.point, Stalls(self._stages), Arrival(self._nonholonomic))
+        self._placed &= self.goal.kind != "stop"
+        if self.reference is not None:
+            self.reference.reset()
+
+    def set_point(self, point: Vector) -> None:
+        if self.goal.kind != "set_point" or (point != self.point).any():
+            self.begin("set_point")
+            self.point = point
+
+    def begin(self, kind: GoalKind, reference: Reference | None = None) -> None:
+        """Put a new goal in force."""
+        state = self.state
+        if "stop" in (kind, self.goal.kind):
+            state.end = None
+        self.goal = Goal(self.goal.id + 1, kind, "" if reference is None else reference.warning)
+        self.reference, self._placed = reference, kind not in ("hold", "stop")
+        state.changed, state.step, state.brake = True, None, None
+        self.set_speeds(self.speed_scale, self.speed_limit)
+
+    def set_speeds(self, scale: float, limit: float) -> None:
+        self.speed_scale, self.speed_limit = scale, limit
+        if self.reference is not None:
+            self.reference.set_speeds(scale, limit)
+
+    def take_over(self, other: Tracker) -> None:
+        """Go on with another's goal. A set point of this one's own replaces another, or a hold."""
+        same = other.goal.kind == "set_point" and (self.point == other.point).all()
+        if self.goal.kind == "set_point" and other.goal.kind in ("hold", "set_point") and not same:
+            self.goal = replace(self.goal, id=other.goal.id + 1)
+        else:
+            self.goal, self.point, self._placed = other.goal, other.point, other._placed
+            self.reference, self.state = other.reference, replace(other.state, changed=True)
+            if self.reference is not None:
+                self.reference.adopt(self._problem)
+        self.set_speeds(other.speed_scale, other.speed_limit)
+
+    @property
+    def moving(self) -> bool:
+        """Whether each stage has a row of its own."""
+        return self.reference is not None and not (self.reference.ended or self.reference.paused)
+
+    @property
+    def needs_plan(self) -> bool:
+        """Whether `rows` wants to see the last plan."""
+        return self.reference is not None or self._tolerance is not None or self.goal.kind == "stop"
+
+    @property
+    def settled(self) -> bool:
+        """Whether the rows that the plan has need no look, whatever the state."""
+        return self.state.settled and not self.state.changed
+
+    def rows(
+        self, x: Vector, u: Vector, signals: Vector, planned: Matrix | None, objective: Objective
+    ) -> Matrix:
+        """The rows for a plan with this objective. A tick then passes.
+
+        `planned` are the states, inputs and outputs along the last plan.
+        """
+        state, reference = self.state, self.reference
+        if not objective.indices:
+            state.settled, state.changed = True, False
+            return np.zeros((1, 0))
+        present = self._model.quantity_values(x, u, signals)[self._indices]
+        if not (finite := np.isfinite(present)).all():  # The model has no value there.
+            present = np.where(finite, present, state.wanted)
+        elif self.goal.kind == "hold" and not self._placed:
+            self.point, self._placed = present, True
+        if state.changed:
+            self._note_change(objective)
+        if reference is not None:
+            count = objective.weighted + 1 if objective.moving else 1
+            rows = reference.preview(present, planned, count)
+        else:
+            wanted = self.point if state.changed else state.wanted
+            if self._angles is not None:
+                wanted = self._angles.target(wanted, x, state.changed)
+            rows = wanted[None]
+        state.wanted, state.changed = rows[0], self.goal.kind == "hold" and not self._placed
+        if (self.goal.kind == "stop" and not self._placed) or (reference and reference.paused):
+            rows = self._braking(x, present, planned)[None]
+        elif self.goal.kind == "stop" and self._nonholonomic:
+            rows = np.where(self._rates, self._rest, present)[None]
+        elif self._tolerance is not None:
+            state.brake, rows = None, self._arriving(self._tolerance, rows, present, planned)
+        else:
+            state.brake = None
+        if state.near or objective.pull is None:
+            return rows
+        return self._within(objective.pull, rows, present, planned)
+
+    def report(self, step: Step, move: Move) -> None:
+        """Tell a step what has become of the goal."""
+        state, stalls = self.state, self.state.stalls
+        state.step = step
+        stalls.moves.append(move)
+        if stalls.stalled or len(stalls.moves) > stalls.window:
+            stalls.look(self._way(self._present(move)), lambda at: self._present(at) / self._scale)
+            step.stalled = stalls.stalled
+        if self._problem.tracking is not None:
+            step.reference = state.wanted.copy()
+        if self.goal.kind == "stop" and self._placed and not stalls.stalled:
+            step.goal = Outcome.STOPPED
+        elif self._tolerance is not None or not self._placed or not self._at_end:
+            waiting = Outcome.BLOCKED if stalls.stalled else Outcome.ACTIVE
+            step.goal = Outcome.ARRIVED if state.arrival.arrived else waiting
+
+    @property
+    def progress(self) -> Progress:
+        state, reference, found = self.state, self.reference, Progress(self.goal.id)
+        if isinstance(reference, Path):
+            found = replace(found, remaining=reference.remaining)
+        elif isinstance(reference, Trajectory):
+            found = replace(found, time=reference.time, duration=float(reference.times[-1]))
+        if (step := state.step) is None:
+            return found
+        present = np.concatenate([step.x, step.u, step.outputs])[self._indices]
+        return replace(
+            found,
+            outcome=step.goal,
+            wanted=state.wanted.copy(),
+            velocity=np.zeros(len(present)) if reference is None else reference.velocity,
+            present=present,
+            error=self._error(state.wanted, present),
+        )
+
+    @property
+    def _at_end(self) -> bool:
+        return self.reference is None or self.reference.ended
+
+    def _present(self, move: Move) -> Vector:
+        return self._model.quantity_values(move.state, move.applied, move.signals)[self._indices]
+
+    def _error(self, wanted: Vector, present: Vector) -> Vector:
+        return (wanted if self._angles is None else self._angles.beside(wanted, present)) - present
+
+    def _note_change(self, objective: Objective) -> None:
+        """A goal that is sent again, or corrected a little, goes on where the last one was."""
+        state, end = self.state, self.point if self.reference is None else self.reference.goal
+        if state.end is None or (np.abs(self._error(end, state.end)) > self._missed / 2).any():
+            state.stalls, state.arrival = Stalls(self._stages), Arrival(self._nonholonomic)
+        fixed = self.reference is None and self.goal.kind != "stop" and self._angles is None
+        furthest = np.maximum(self._upper - end, end - self._lower)
+        state.near = fixed and (objective.pull is None or bool((furthest <= objective.pull).all()))
+        state.end, state.settled = end, state.near and self._tolerance is None
+
+    def _way(self, present: Vector) -> float:
+        """How far the plant should move within a window of `Stalls`, in scales and at most 1."""
+        state, reference = self.state, self.reference
+        if state.arrival.arrived or (reference is not None and reference.paused):
+            return 0.0
+        if isinstance(reference, Path) and not reference.ended:  # It waits for the plant.
+            way = min(reference.step * state.stalls.window, reference.length - reference.progress)
+            return min(max(3 * way / self._scale[self._positions].max(), MISSED), 1.0)
+        error = np.abs(self._error(state.wanted, present))
+        if self.goal.kind == "stop":
+            error = error * self._rates
+        return min(float((error / self._scale).max()), 1.0) if (error > self._missed).any() else 0.0
+
+    def _braking(self, x: Vector, present: Vector, planned: Matrix | None) -> Vector:
+        """The row that brings the plant to rest. A stop stays where that ends."""
+        state, places, scale = self.state, self._places, self._problem.state_scale[self._places]
+        brake = state.brake = state.brake or Brake(state.stalls.window)
+        ahead = None if planned is None else planned[:, self._indices] * self._positions
+        lead = brake.lead(None if ahead is None else ahead / self._scale) * self._scale
+        brake.watch(x[places] / scale, None if planned is None else planned[:, places] / scale)
+        row = np.where(self._rates, self._rest, present + lead)
+        if self.reference is not None:
+            return state.wanted if brake.ended and not self._nonholonomic else row
+        self.point = state.wanted = row
+        self._placed = brake.ended and bool((np.abs(row - present) <= self._missed).all())
+        return row
+
+    def _arriving(
+        self, tolerance: Vector, rows: Matrix, present: Vector, planned: Matrix | None
+    ) -> Matrix:
+        """The rows, less the errors that are no longer worth a move."""
+        state, reference, positions = self.state, self.reference, self._positions
+        if isinstance(reference, Path) and not reference.ended:
+            error = np.abs(reference.goal - present)[positions] / tolerance[positions]
+            if error.max() <= 1 and reference.remaining <= 2 * tolerance[positions].min():
+                reference.seek(reference.length)
+        if not self._at_end or len(rows) > 1:
+            state.arrival = Arrival(self._nonholonomic)
+            return rows
+        error = self._error(rows[0], present)
+        travel = None if planned is None else (planned - planned[1])[:, self._indices]
+        arrival = state.arrival
+        arrival.update(error / tolerance, positions, 0.0 if travel is None else travel / tolerance)
+        if not arrival.loose:
+            return rows
+        if arrival.arrived:
+            loose = ~self._rates & (self._nonholonomic | np.isfinite(tolerance))
+            return np.where(loose, present, rows)
+        # It rolls on in a straight line, for as long as that brings it nearer.
+        way = np.zeros(len(present)) if travel is None else -travel[0] * positions
+        share = max(float(error @ way), 0.0) / (float(way @ way) or 1.0)
+        return np.where(positions, present + share * way, rows)
+
+    def _within(
+        self, radius: Vector, rows: Matrix, present: Vector, planned: Matrix | None
+    ) -> Matrix:
+        """The rows, each replaced by a nearer one on the way to it if it is far from the plan.
+
+        A quadratic cost pulls harder the further its target is, and would outbid any lambda.
+        """
+        anchors = np.minimum(np.maximum(present, self._lower), self._upper)
+        if planned is not None and len(rows) > 1:
+            stages = np.minimum(np.arange(len(rows)), len(planned) - 1)
+            anchors = anchors + (planned[stages] - planned[0])[:, self._indices]
+        errors = rows - anchors
+        sizes = np.abs(errors)
+        excess = (sizes / radius).max(axis=1, keepdims=True)
+        if not excess.max() > 1:
+            return rows
+        kept = np.maximum(sizes / excess, np.minimum(sizes, _KEPT * radius))
+        return np.where(excess > 1, anchors + np.copysign(kept, errors), rows)

@@ -72,7 +72,7 @@ def _type(name: str) -> Any:
 
 
 def dtype(name: str) -> np.dtype[Any]:
-    """NumPy's type for a number, or for a struct of numbers."""
+    """NumPy's type for a struct of numbers."""
     return np.dtype(_type(name))
 
 
@@ -92,12 +92,13 @@ def assign(made: Any, /, **values: Any) -> None:
     fields = _fields(type(made).__name__)
     for field, value in values.items():
         kind, pointer = fields[field]
-        if pointer and (kind in _NUMBERS or isinstance(value, np.ndarray)):
-            made.parts[field] = _aligned(np.asarray(value, dtype(kind)).ravel())
+        if pointer and kind in _NUMBERS:
+            made.parts[field] = _aligned(np.asarray(value, _NUMBERS[kind]).ravel())
             value = made.parts[field].ctypes.data
         elif pointer:
-            array = made.parts[field] = (_type(kind) * len(value))(*value)
-            array.parts = [item.parts for item in value]
+            items, packed = _type(kind) * len(value), isinstance(value, np.ndarray)
+            array = made.parts[field] = items.from_buffer_copy(value) if packed else items(*value)
+            array.parts = [] if packed else [item.parts for item in value]
             value = ctypes.addressof(array)
         elif kind not in _NUMBERS:
             value = _sparse(value) if sp.issparse(value) else value
@@ -108,11 +109,10 @@ def assign(made: Any, /, **values: Any) -> None:
 
 
 def _aligned(values: NDArray[Any]) -> NDArray[Any]:
-    room = np.empty(values.nbytes + ALIGNMENT, np.uint8)
-    first = -room.ctypes.data % ALIGNMENT
-    aligned = room[first : first + values.nbytes].view(values.dtype)
-    aligned[:] = values
-    return aligned
+    room = np.empty(values.size + (ALIGNMENT - 1) // values.itemsize, values.dtype)
+    first = -room.ctypes.data % ALIGNMENT // values.itemsize
+    room[first : first + values.size] = values
+    return room[first : first + values.size]
 
 
 def _sparse(matrix: sp.csr_matrix) -> Any:

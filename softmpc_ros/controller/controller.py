@@ -216,6 +216,14 @@ class Controller:
         self._planning.expect_references()
         self._tracker.begin("path" if isinstance(reference, Path) else "trajectory", reference)
 
+    def tighten(self, tolerance: ArrayLike) -> None:
+        """Reach the goal in force within this, where that is less than `tracking.tolerance`."""
+        names = self._tracking().outputs
+        values = np.asarray(tolerance, dtype=float)
+        if values.shape != (len(names),) or not (values > 0).all():
+            raise StateError(f"The tolerance needs a positive number for each of {names}.")
+        self._tracker.tighten(values)
+
     def set_speed_scale(self, factor: float) -> None:
         """Run the clocks of trajectories, and follow paths, so many times as fast. 0 pauses."""
         self._tracker.set_speeds(checked_factor(factor, "speed scale"), self._tracker.speed_limit)

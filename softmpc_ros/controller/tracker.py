@@ -40,8 +40,7 @@ class Tracker:
         sets = problem.state_set, problem.input_set, problem.output_set
         self._lower = np.concatenate([region.lower for region in sets])[indices]
         self._upper = np.concatenate([region.upper for region in sets])[indices]
-        self._tolerance = None if tracking is None else tracking.tolerance
-        self._missed = MISSED * self._scale if self._tolerance is None else self._tolerance
+        self.tighten(inf)
         if tracking is not None:
             rate = rates(problem)
             self._rates, self._places = rate[indices], np.flatnonzero(~rate[: self._model.nx])
@@ -79,7 +78,15 @@ class Tracker:
         self.goal = Goal(self.goal.id + 1, kind, "" if reference is None else reference.warning)
         self.reference, self._placed = reference, kind not in ("hold", "stop")
         state.changed, state.step, state.brake = True, None, None
+        self.tighten(inf)
         self.set_speeds(self.speed_scale, self.speed_limit)
+
+    def tighten(self, tolerance: Vector | float) -> None:
+        """The goal in force is reached within this, where that is less than the problem's."""
+        tracking, self._asked = self._problem.tracking, tolerance
+        usual = None if tracking is None else tracking.tolerance
+        self._tolerance = None if usual is None else np.minimum(usual, tolerance)
+        self._missed = MISSED * self._scale if self._tolerance is None else self._tolerance
 
     def set_speeds(self, scale: float, limit: float) -> None:
         self.speed_scale, self.speed_limit = scale, limit
@@ -94,6 +101,7 @@ class Tracker:
         else:
             self.goal, self.point, self._placed = other.goal, other.point, other._placed
             self.reference, self.state = other.reference, replace(other.state, changed=True)
+            self.tighten(other._asked)
             if self.reference is not None:
                 self.reference.adopt(self._problem)
         self.set_speeds(other.speed_scale, other.speed_limit)

@@ -14,7 +14,7 @@ from softmpc_ros.runtime.messages.readers import Reader
 
 if TYPE_CHECKING:
     from softmpc_ros.controller import Controller
-    from softmpc_ros.step import Step
+    from softmpc_ros.step import Outcome, Step
 
 GOAL = "goal"
 """The key of the anchor of the target, trajectory or path in force."""
@@ -51,6 +51,8 @@ class Guidance:
         self.controller = controller
         self.placing = Placing(controller.problem, framed)
         self.step: Step | None = None  # of the last tick
+        self.finished: Outcome | None = None
+        """How the goal in force has ended, if it is not to be taken up again."""
         self.count = 0
         self.unsent: list[tuple[int, Reference]] = []  # with their numbers; the node empties it
         self.waiting: dict[str, Waiting] = {}  # by route
@@ -84,8 +86,13 @@ class Guidance:
 
     def supersede(self) -> None:
         """A new goal is in force, so the earlier ones count no more."""
+        self.finished = None
         self.placing.release(GOAL)
         self.waiting = {key: each for key, each in self.waiting.items() if not each.is_goal}
+
+    def finish(self, outcome: Outcome) -> None:
+        self.finished = outcome
+        self.placing.release(GOAL)
 
     def stop(self) -> None:
         """Brake and stay, in place of all that was asked for."""

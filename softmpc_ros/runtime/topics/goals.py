@@ -23,6 +23,8 @@ from softmpc_ros.runtime.topics.kind import Kind, Moment, Pins
 SPLINE = "spline"
 """The kind of a Reference for a ``Trajectory`` that is ``as_sent``. Its rows go on with the
 velocities and the accelerations, if it has any."""
+TOLERANCE = "tolerance"
+"""The kind of a Reference whose one row tightens the tolerance of the goal in force."""
 
 
 class _Goals(Kind):
@@ -140,10 +142,13 @@ class Trajectories(_Series):
     """They are read as ros2_control's joint_trajectory_controller reads them."""
 
     key, name, record = "trajectory", "trajectories", "trajectory"
-    also_records = (SPLINE,)
+    also_records = (SPLINE, TOLERANCE)
 
     def put(self, reference: Reference) -> None:
         controller = self.guidance.controller
+        if reference.kind == TOLERANCE:
+            controller.tighten(reference.values[0])
+            return self.guidance.record(reference)
         tables = np.hsplit(reference.values, len(reference.names) // _width(reference))
         as_sent = reference.kind == SPLINE
         controller.follow(Trajectory(controller.problem, reference.times, *tables, as_sent=as_sent))

@@ -121,7 +121,7 @@ def ours(
     steps: list[Step] = []
 
     def law(k: int, x: Vector) -> Vector:
-        tell_signals(controller, k)
+        tell_signals(controller, controller.problem, k)
         steps.append(controller.step(x, solve=k not in conditions.outage))
         return steps[-1].u
 

@@ -14,11 +14,8 @@ from benchmarks.gallery.loops import Kick, Loop
 from benchmarks.gallery.stored_plan import SETTINGS, StoredPlan
 from softmpc_ros import Problem
 from softmpc_ros.design import Design
-from softmpc_ros.simulation.conditions import NOMINAL, Conditions
+from softmpc_ros.simulation.conditions import NOMINAL, SAME_VIOLATION, Conditions
 from softmpc_ros.step import TOLERATED
-
-SAME_VIOLATION = 0.02
-"""In scales: four standard deviations of the noise. Violations this close count as equal."""
 
 
 class Rival:

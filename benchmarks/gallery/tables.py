@@ -12,10 +12,17 @@ import numpy as np
 
 from benchmarks.gallery.catalogue import KICKS, load
 from benchmarks.gallery.loops import Kick, Loop, ours
-from benchmarks.gallery.rival import SAME_VIOLATION, Rival
+from benchmarks.gallery.rival import Rival
 from softmpc_ros import Controller
 from softmpc_ros.design import design
-from softmpc_ros.simulation.conditions import GAINS, NOISE, NOMINAL, OUTAGE, Conditions
+from softmpc_ros.simulation.conditions import (
+    GAINS,
+    NOISE,
+    NOMINAL,
+    OUTAGE,
+    SAME_VIOLATION,
+    Conditions,
+)
 from softmpc_ros.step import TOLERATED
 
 NOISY = [Conditions(NOISE, gain) for gain in GAINS]

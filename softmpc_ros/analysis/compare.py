@@ -60,7 +60,7 @@ def simulate(
     return run
 
 
-def _difference(values: Matrix, wanted: Matrix, names: Sequence[str], model: Model) -> Matrix:
+def difference(values: Matrix, wanted: Matrix, names: Sequence[str], model: Model) -> Matrix:
     """With angles the short way round, and quaternions of the nearer sign."""
     difference = values - wanted
     places = {model.quantities.index(name): place for place, name in enumerate(names)}
@@ -79,7 +79,7 @@ def tracking_errors(run: Run, problem: Problem) -> Matrix:
     tracking, target = problem.tracking, run.column("target")
     assert tracking is not None
     target = np.where(np.isnan(target), tracking.target, target)
-    return _difference(run.values(tracking.outputs), target, tracking.outputs, problem.model)
+    return difference(run.values(tracking.outputs), target, tracking.outputs, problem.model)
 
 
 def step_costs(run: Run, problem: Problem) -> Vector:
@@ -92,7 +92,7 @@ def step_costs(run: Run, problem: Problem) -> Vector:
             return np.sum(tracking_errors(run, problem) ** 2, axis=1)
         model = problem.model
         rest = model.quantity_values(problem.x_op, problem.u_op)
-        away = _difference(run.values(model.quantities), rest, model.quantities, model)
+        away = difference(run.values(model.quantities), rest, model.quantities, model)
         x, u = away[:, : model.nx], away[:, model.nx : model.nx + model.nu]
         costs = np.sum(x @ problem.Q * x, axis=1) + np.sum(u @ problem.R * u, axis=1)
         if problem.output_weight.any():
@@ -142,7 +142,7 @@ def _errors(run: Run, problem: Problem) -> dict[str, dict[str, float]]:
         if problem.tracking is not None:
             errors["tracking_error"] = problem.tracking.outputs, tracking_errors(run, problem)
         if run.layout.sensors:
-            error = _difference(run.column("estimate"), run.x, model.states, model)
+            error = difference(run.column("estimate"), run.x, model.states, model)
             if np.nan_to_num(error).any():
                 errors["estimate_error"] = model.states, error
         return {

@@ -19,6 +19,7 @@ VERBS = {
     "demo": "run controller, plant and disturbance injector as ROS 2 processes",
     "simulate": "run the closed loop without ROS",
     "design": "show what was computed, and which guarantees hold",
+    "check": "try the loop with noise, other actuators, delay and a failing solver",
     "compare": "run formulations side by side on the same disturbances",
     "reproduce": "compute the paper's tables and figures",
     "replay": "feed the states in a bag through the controller",

@@ -8,6 +8,8 @@ NOISE = 0.005
 """In scales: a sensor that is good to about 1 % of its range, at four standard deviations."""
 GAINS = (0.9, 1.1)
 """A weaker and a stronger actuator: the 10 % to which data sheets give a motor's constant."""
+SAME_VIOLATION = 4 * NOISE
+"""In scales: noise alone explains a violation, or a difference of two, of up to this."""
 OUTAGE = range(5, 45)
 """Forty steps, which outlast most horizons. They begin while the plant is under way."""
 

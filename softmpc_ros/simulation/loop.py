@@ -10,7 +10,7 @@ from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.simulation.conditions import NOMINAL, Conditions
 from softmpc_ros.simulation.disturbances import Disturbances
-from softmpc_ros.simulation.plant import Plant
+from softmpc_ros.simulation.plant import FinePlant, Plant
 from softmpc_ros.simulation.scenario import NoisySensors, signals_at
 
 if TYPE_CHECKING:
@@ -44,7 +44,10 @@ def samples(
 
 
 class ClosedLoop:
-    """One run. `world` is a problem whose scenario replaces that of the controller's own."""
+    """One run. `world` is a problem whose scenario replaces that of the controller's own.
+
+    A `fine` plant is integrated to convergence, whatever its `substeps`.
+    """
 
     def __init__(
         self,
@@ -52,13 +55,16 @@ class ClosedLoop:
         disturbances: Disturbances | None = None,
         conditions: Conditions = NOMINAL,
         world: Problem | None = None,
+        fine: bool = False,
     ) -> None:
         world = self._world = world or controller.problem
         self._controller, self._outage = controller, conditions.outage
         self._disturbances = disturbances or Disturbances(world)
         self._sensors = NoisySensors(world, self._disturbances.seed, conditions.noise)
         self._observer = _observer(world, controller.safe_input)
-        self.plant = Plant(world, conditions.gain)
+        self.plant = (FinePlant if fine else Plant)(world, conditions.gain)
+        self.quiet = False
+        """While this is set, sensors are exact, and only a constant disturbance acts."""
 
     @property
     def estimate(self) -> Vector | None:
@@ -75,8 +81,8 @@ class ClosedLoop:
         for k in range(steps):
             x = plant.x
             if len(signals):
-                signals = tell_signals(controller, k)
-            readings = self._sensors.read(k, x, plant.u, signals)
+                signals = tell_signals(controller, self._world, k)
+            readings = self._sensors.read(k, x, plant.u, signals, exact=self.quiet)
             measured, renewed = Measured(readings.tolist(), [], []), [True] * len(readings)
             state = observer.state(measured, renewed, 0, controller)
             step = controller.step(state, solve=k not in self._outage, offset=observer.offset)
@@ -84,7 +90,8 @@ class ClosedLoop:
             yield Sample(step, x, None if self._world.estimator is None else readings, signals)
             if step.status == "infeasible" or k == steps - 1:
                 return
-            plant.step(step.u, self._disturbances.at(k), signals)
+            disturbed = not self.quiet or self._world.simulation.disturbance.profile == "step"
+            plant.step(step.u, self._disturbances.at(k) if disturbed else None, signals)
 
 
 def _observer(problem: Problem, held: Vector) -> Observer:
@@ -102,9 +109,8 @@ def _observer(problem: Problem, held: Vector) -> Observer:
     return Predictor(problem, held) if seconds else Observer()
 
 
-def tell_signals(controller: Controller, k: int) -> Vector:
+def tell_signals(controller: Controller, problem: Problem, k: int) -> Vector:
     """The signals of step k. One that the scenario leaves alone is as the controller was told."""
-    problem = controller.problem
     values = signals_at(problem, k, controller.signals)
     for name, (times, table) in problem.simulation.signals.items():
         if not problem.simulation.forecast or len(times) == 1:

@@ -12,6 +12,11 @@ from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.problem.mistakes import shown
 
+_CONVERGED = 1e-6
+"""In scales: a thousandth of the violation that counts as none."""
+_MOST_PARTS = 512
+"""Of a sample. A model with a kink converges slowly, and one that overflows never does."""
+
 
 def finite_vector(values: ArrayLike, names: tuple[str, ...], what: str) -> Vector:
     """A copy of `values`, if they are a finite number for each name."""
@@ -87,11 +92,14 @@ class Plant:
         """The state after a sample in which `new` takes over from `old`."""
         model, x, part = self._model, self._x, self._part
         if not part:
-            return model.step(x, new, signals)
+            return self._held(x, new, 1.0, signals)
         if not model.continuous:
             return part * model.step(x, old, signals) + (1 - part) * model.step(x, new, signals)
-        x = model.advance(x, old, part * model.sample_time, signals)
-        return model.advance(x, new, (1 - part) * model.sample_time, signals)
+        return self._held(self._held(x, old, part, signals), new, 1 - part, signals)
+
+    def _held(self, x: Vector, u: Vector, share: float, signals: ArrayLike | None) -> Vector:
+        """The state after this share of a sample with one input."""
+        return self._model.advance(x, u, share * self._model.sample_time, signals)
 
     def _limited(self, x: Vector) -> Vector:
         x = np.minimum(np.maximum(x, self._scenario.limits.lower), self._scenario.limits.upper)
@@ -99,3 +107,28 @@ class Plant:
             length = np.linalg.norm(x[group])
             x[group] = x[group] / length if length else (1, 0, 0, 0)
         return x
+
+
+class FinePlant(Plant):
+    """Halves the integrator's step until the result stands, so it shares no error with a model."""
+
+    def __init__(self, problem: Problem, gain: float = 1.0) -> None:
+        super().__init__(problem, gain)
+        self._scale = problem.state_scale
+        self.errors = [0.0] * _MOST_PARTS.bit_length()
+        """The largest error so far with 1, 2, 4, ... times the model's `substeps`, in scales."""
+
+    def _held(self, x: Vector, u: Vector, share: float, signals: ArrayLike | None) -> Vector:
+        results = [super()._held(x, u, share, signals)]
+        while self._model.continuous and not self._model.linear and len(results) < len(self.errors):
+            end, parts = x, 2 ** len(results)
+            for _ in range(parts):
+                end = super()._held(end, u, share / parts, signals)
+            results.append(end)
+            if (np.abs(end - results[-2]) <= _CONVERGED * self._scale).all():
+                break
+        if np.isfinite(results[-1]).all():
+            errors = np.abs((np.array(results) - results[-1]) / self._scale).max(axis=1)
+            for level, error in enumerate(np.nan_to_num(errors, nan=np.inf).tolist()):
+                self.errors[level] = max(self.errors[level], error)
+        return results[-1]

@@ -36,9 +36,11 @@ class NoisySensors:
             _NOISE_STREAM,
         )
 
-    def read(self, k: int, x: Vector, u: ArrayLike, signals: ArrayLike | None = None) -> Vector:
+    def read(
+        self, k: int, x: Vector, u: ArrayLike, signals: ArrayLike | None = None, exact: bool = False
+    ) -> Vector:
         """The readings of step k, with its state and signals. `u` acted up to it."""
-        if self._spec is None:
-            return x + self._size * self._noise.at(k) if self._size.any() else x
-        true = self._plant.quantity_values(x, u, signals)[list(self._spec.indices)]
-        return true + self._size * self._noise.at(k)
+        true = x
+        if self._spec is not None:
+            true = self._plant.quantity_values(x, u, signals)[list(self._spec.indices)]
+        return true if exact or not self._size.any() else true + self._size * self._noise.at(k)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from softmpc_ros.problem import Problem
-from softmpc_ros.problem.arrays import Matrix
+from softmpc_ros.problem.arrays import Matrix, Vector
 from softmpc_ros.step import TOLERATED
 
 
@@ -14,15 +14,17 @@ def labels(problem: Problem) -> list[str]:
     return [*problem.state_set.labels, *problem.output_set.labels]
 
 
+def bound_scales(problem: Problem) -> Vector:
+    """The scale of what each of these bounds."""
+    pairs = (problem.state_set, problem.state_scale), (problem.output_set, problem.output_scale)
+    return np.concatenate([np.linalg.norm(each.rows()[0] * scale, axis=1) for each, scale in pairs])
+
+
 def excess(problem: Problem, quantities: Matrix) -> Matrix:
     """In scales, from rows of `Model.quantities`. There is a column for each of `labels`."""
-    nx, first, parts = problem.model.nx, problem.model.nx + problem.model.nu, []
-    for region, scale, values in (
-        (problem.state_set, problem.state_scale, quantities[:, :nx]),
-        (problem.output_set, problem.output_scale, quantities[:, first:]),
-    ):
-        parts.append(region.excess(values) / np.linalg.norm(region.rows()[0] * scale, axis=1))
-    return np.hstack(parts)
+    x, _, y = np.hsplit(quantities, [problem.model.nx, problem.model.nx + problem.model.nu])
+    over = np.hstack([problem.state_set.excess(x), problem.output_set.excess(y)])
+    return np.asarray(over / bound_scales(problem))
 
 
 def since_inside(excesses: Matrix) -> Matrix:

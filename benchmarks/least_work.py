@@ -64,9 +64,7 @@ def run(problem: Problem, work_limit: int | None, seed: int = 0) -> Outcome:
     else:
         wanted[at], judged = reference.goal, judge(problem, quantities)
         cost, violation = judged.error**2, max(judged.violation, 0.0)
-    errors, angles = quantities - wanted, list(model.angles)
-    errors[:, angles] = (errors[:, angles] + np.pi) % (2 * np.pi) - np.pi
-    errors = (errors / problem.quantity_scale)[:, at]
+    errors = (model.space.difference(quantities, wanted) / problem.quantity_scale)[:, at]
     start, left = np.abs([errors[0], errors[-len(errors) // 10 :].mean(axis=0)]).max(axis=1)
     return Outcome(cost, start, left, violation, np.mean([step.deadline_missed for step in steps]))
 

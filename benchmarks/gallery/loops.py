@@ -60,9 +60,7 @@ class Loop:
     def cost(self, design: Design) -> float:
         """The file's stage cost, summed, from the target and the steady state that holds it."""
         problem = self.problem
-        errors = self.quantities() - goal(problem, design)
-        angles = list(problem.model.angles)
-        errors[:, angles] = (errors[:, angles] + np.pi) % (2 * np.pi) - np.pi
+        errors = problem.model.space.difference(self.quantities(), goal(problem, design))
         total = np.sum(errors @ weights(problem) * errors)
         if problem.S is not None:
             changes = self._changes()

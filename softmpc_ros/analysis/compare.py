@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -16,7 +15,6 @@ from softmpc_ros.controller import Controller
 from softmpc_ros.errors import DesignError, SolverError, StateError
 from softmpc_ros.problem import Problem, load_problem
 from softmpc_ros.problem.arrays import Matrix, Vector
-from softmpc_ros.problem.model import Model
 from softmpc_ros.simulation import Disturbances
 from softmpc_ros.simulation.loop import ClosedLoop
 from softmpc_ros.simulation.violations import excess, labels
@@ -60,26 +58,12 @@ def simulate(
     return run
 
 
-def difference(values: Matrix, wanted: Matrix, names: Sequence[str], model: Model) -> Matrix:
-    """With angles the short way round, and quaternions of the nearer sign."""
-    difference = values - wanted
-    places = {model.quantities.index(name): place for place, name in enumerate(names)}
-    for place in (places[angle] for angle in model.angles if angle in places):
-        difference[:, place] -= math.tau * np.round(difference[:, place] / math.tau)
-    for group in model.quaternions:
-        at = [places[state] for state in group if state in places]
-        opposite = np.sum((values * wanted)[:, at], axis=1) < 0
-        if len(at) == len(group):
-            difference[np.ix_(opposite, at)] = (values + wanted)[np.ix_(opposite, at)]
-    return difference
-
-
 def tracking_errors(run: Run, problem: Problem) -> Matrix:
     """The tracked outputs less what they should have been, in each step."""
     tracking, target = problem.tracking, run.column("target")
     assert tracking is not None
     target = np.where(np.isnan(target), tracking.target, target)
-    return difference(run.values(tracking.outputs), target, tracking.outputs, problem.model)
+    return problem.model.space.of(tracking.indices).difference(run.values(tracking.outputs), target)
 
 
 def step_costs(run: Run, problem: Problem) -> Vector:
@@ -92,7 +76,7 @@ def step_costs(run: Run, problem: Problem) -> Vector:
             return np.sum(tracking_errors(run, problem) ** 2, axis=1)
         model = problem.model
         rest = model.quantity_values(problem.x_op, problem.u_op)
-        away = difference(run.values(model.quantities), rest, model.quantities, model)
+        away = model.space.difference(run.values(model.quantities), rest)
         x, u = away[:, : model.nx], away[:, model.nx : model.nx + model.nu]
         costs = np.sum(x @ problem.Q * x, axis=1) + np.sum(u @ problem.R * u, axis=1)
         if problem.output_weight.any():
@@ -142,7 +126,7 @@ def _errors(run: Run, problem: Problem) -> dict[str, dict[str, float]]:
         if problem.tracking is not None:
             errors["tracking_error"] = problem.tracking.outputs, tracking_errors(run, problem)
         if run.layout.sensors:
-            error = difference(run.column("estimate"), run.x, model.states, model)
+            error = model.state_space.difference(run.column("estimate"), run.x)
             if np.nan_to_num(error).any():
                 errors["estimate_error"] = model.states, error
         return {

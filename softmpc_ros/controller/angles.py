@@ -1,14 +1,14 @@
-"""Chooses the turn on which a measured angle lies, the sign of a quaternion, and a target's."""
+"""Chooses among the representatives of a measured state and of a target."""
 
 from __future__ import annotations
 
-from math import hypot, inf, pi, tau
+from math import pi
 
 import numpy as np
 
 from softmpc_ros.errors import StateError
 from softmpc_ros.problem import Problem
-from softmpc_ros.problem.arrays import Mask, Vector
+from softmpc_ros.problem.arrays import Vector
 
 
 class Angles:
@@ -16,67 +16,42 @@ class Angles:
 
     def __init__(self, problem: Problem, targeted: tuple[int, ...]) -> None:
         """`targeted` are the places of a target's entries among the model's quantities."""
-        bounds, model = problem.state_set, problem.model
-        self._names = model.states
-        self._wrapping = list(model.angles)
-        self._bounded = np.isfinite(bounds.lower) & np.isfinite(bounds.upper)
-        self._middle = np.where(self._bounded, bounds.lower, 0.0) / 2
-        self._middle += np.where(self._bounded, bounds.upper, 0.0) / 2
-        self._quaternions = [list(group) for group in model.quaternions]
-        self._at = np.minimum(np.array(targeted, dtype=np.intp), model.nx - 1)
-        self._target_wraps = np.isin(targeted, model.angles)
-        self.moves_targets = bool(self._target_wraps.any())
-        self._target_quaternions = []
-        for group in self._quaternions:
-            if set(group) <= set(targeted):
-                self._target_quaternions.append(([targeted.index(i) for i in group], group))
-                self.moves_targets = True
+        model, (lower, upper) = problem.model, problem.quantity_bounds
+        self._states, self._targets = model.state_space, model.space.of(targeted)
+        self.moves_targets = not self._targets.flat
+        boxed = np.isfinite(lower) & np.isfinite(upper) & (model.space.extent == pi)
+        middle = np.where(boxed, lower, 0.0) / 2 + np.where(boxed, upper, 0.0) / 2
+        self._state_box = boxed[: model.nx], middle[: model.nx]
+        self._target_box = boxed[list(targeted)], middle[list(targeted)]
+        """Which angles have two bounds, and so belong to the turn around this middle."""
 
     def state(self, x: Vector, planned: Vector, first: bool) -> Vector:
         """Before the first plan, an angle with two bounds goes to the turn between them."""
-        near = np.where(self._bounded, self._middle, planned) if first else planned
-        x = x.copy()
-        for i in self._wrapping:
-            if not -pi <= near.item(i) - x.item(i) <= pi:
-                x[i] += tau * np.rint((near[i] - x[i]) / tau)
-        for group in self._quaternions:
-            x[group] = _unit(x[group], planned[group])
-        return x
+        return self._states.placed(x, np.where(*self._state_box, planned) if first else planned)
 
     def check(self, x: Vector) -> None:
-        for group in self._quaternions:
-            if not 1e-6 < hypot(*x[group].tolist()) < inf:
-                names = ", ".join(self._names[i] for i in group)
-                raise StateError(
-                    f"The state's quaternion ({names}) is no rotation: its length is 0."
-                )
+        if fault := self._states.fault(x):
+            raise StateError(f"The state's {fault}.")
 
     def check_target(self, y: Vector) -> None:
-        for columns, _ in self._target_quaternions:
-            if not 1e-6 < hypot(*y[columns].tolist()) < inf:
-                raise StateError("The target's quaternion is no rotation: its length is 0.")
+        if fault := self._targets.fault(y):
+            raise StateError(f"The target's {fault}.")
 
-    def target(self, y: Vector, x: Vector, new: bool) -> Vector:
-        """A new target is taken the short way. An old one moves only if that saves half a turn."""
-        near = np.where(self._bounded, self._middle, x)[self._at]
-        y = _nearest(y, near, self._target_wraps & (new | (np.abs(y - near) > 1.5 * pi)))
-        for columns, group in self._target_quaternions:
-            if new or y[columns] @ x[group] < -0.7:
-                y[columns] = _unit(y[columns], x[group])
-        return y
+    def target(self, y: Vector, present: Vector, new: bool) -> Vector:
+        """A new target is taken the short way. An old one moves only if that saves half a turn.
+
+        `present` are the values that the targeted quantities have.
+        """
+        near = np.where(*self._target_box, present)
+        near = np.where(np.isfinite(near), near, y)
+        placed = self._targets.placed(y, near)
+        if not new:
+            for i in self._targets.angles:
+                placed[i] = placed[i] if abs(y[i] - near[i]) > 1.5 * pi else y[i]
+            for at in map(list, self._targets.quaternions):
+                placed[at] = placed[at] if y[at] @ near[at] < -0.7 else y[at]
+        return placed
 
     def beside(self, y: Vector, other: Vector) -> Vector:
         """One row of targets, unwrapped as near another as it can be."""
-        y = _nearest(y, other, self._target_wraps)
-        for columns, _ in self._target_quaternions:
-            y[columns] = _unit(y[columns], other[columns])
-        return y
-
-
-def _nearest(angles: Vector, near: Vector, chosen: Mask) -> Vector:
-    return angles + tau * np.where(chosen, np.rint((near - angles) / tau), 0.0)
-
-
-def _unit(quaternion: Vector, near: Vector) -> Vector:
-    length = hypot(*quaternion.tolist()) or 1.0
-    return quaternion / (-length if quaternion @ near < 0 else length)
+        return self._targets.placed(y, other)

@@ -47,7 +47,7 @@ class Controller:
         self.problem = problem = problem if isinstance(problem, Problem) else load_problem(problem)
         self.design = design(problem, progress)
         model, indices, tracking = problem.model, self.design.objective.indices, problem.tracking
-        self._angles = Angles(problem, indices) if model.angles or model.quaternions else None
+        self._angles = None if model.space.flat else Angles(problem, indices)
         self._tracker = Tracker(problem, self.design, self._angles)
         self._forecasts = Forecasts(problem)
         self._actuation = Actuation(problem, self.design)

@@ -145,7 +145,7 @@ class Tracker:
         else:
             wanted = self.point if state.changed else state.wanted
             if self._angles is not None:
-                wanted = self._angles.target(wanted, x, state.changed)
+                wanted = self._angles.target(wanted, present, state.changed)
             rows = wanted[None]
         state.wanted, state.changed = rows[0], self.goal.kind == "hold" and not self._placed
         if (self.goal.kind == "stop" and not self._placed) or (reference and reference.paused):

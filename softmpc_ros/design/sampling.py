@@ -28,13 +28,10 @@ class Region:
         """Where ``states`` is unbounded the constraints stand in, then a full turn or the scale."""
         problem = plant.problem
         rest, scale = np.hstack([plant.x_rest, plant.u_rest]), np.hstack([plant.dx, plant.du])
-        extent = np.ones(len(rest))
-        angles = list(problem.model.angles)
+        extent = problem.model.space.extent[: len(rest)]
         if not problem.formulation.trades_as_in_paper:
-            angles = np.flatnonzero(plant.structure.periodic).tolist()
-        extent[angles] = np.pi / scale[angles]
-        for quaternion in map(list, problem.model.quaternions):
-            extent[quaternion] = 1 / scale[quaternion]
+            extent[np.flatnonzero(plant.structure.periodic)] = np.pi
+        extent = np.where(np.isfinite(extent), extent / scale, 1.0)
 
         def side(which: str, sign: float) -> Vector:
             value = sign * extent

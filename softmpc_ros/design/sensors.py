@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from math import tau
 from typing import NamedTuple
 
-import casadi as ca
 import numpy as np
 
 from softmpc_ros.errors import ProblemError
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Matrix, Vector
-from softmpc_ros.problem.buffered import Buffered
+from softmpc_ros.problem.model import Space
 from softmpc_ros.problem.operating_point import admissible_point
 
 _POINTS = 16
@@ -35,24 +35,22 @@ class Sensors:
                 "This problem measures its whole state. To estimate it, add an `estimator` "
                 "section with `measured` and `noise`."
             )
-        model, self._problem = problem.model, problem
+        self._problem = problem
         self.names, self.noise = problem.estimator.measured, problem.estimator.noise
         self.indices = list(problem.estimator.indices)
         """Of each reading, among the model's states, inputs and outputs."""
         self.scale: Vector = problem.quantity_scale[self.indices]
-        x, u, s = model.symbols()
-        y = ca.densify(ca.vertcat(x, u, model.output_function(x, u, s))[self.indices])
-        self.function = ca.Function("sensors", [x, u, s], [y])
-        self.read = Buffered(self.function)
-        """`read(x, u, s)`: the readings, with no noise."""
-        both = ca.vertcat(model.driven(x, u, s), y)
-        table = ca.densify(ca.horzcat(both, ca.jacobian(both, ca.vertcat(x, u))))
-        self._table = Buffered(ca.Function("table", [x, u, s], [table]))
+
+    def read(self, x: Vector, u: Vector, s: Vector) -> Vector:
+        """The readings, with no noise."""
+        return self._problem.model.quantity_values(x, u, s)[self.indices]
 
     def expand(self, x: Vector, u: Vector, s: Vector) -> tuple[Vector, Matrix]:
         """The next state above the readings, and their Jacobian with respect to x and u."""
-        table = self._table(x, u, s).reshape(1 + len(x) + len(u), -1)
-        return table[0], table[1:].T
+        model, width = self._problem.model, len(x) + len(u)
+        slopes = np.vstack([np.eye(width), model.output_jacobian(x, u, s)[:, :width]])
+        jacobian = np.vstack([model.jacobian(x, u, s)[:, :width], slopes[self.indices]])
+        return np.append(model.step(x, u, s), self.read(x, u, s)), jacobian
 
     @cached_property
     def region(self) -> tuple[Vector, Vector]:
@@ -78,8 +76,7 @@ class Sensors:
         reach = np.append(problem.state_scale, problem.input_scale) / 2
         draws = np.random.default_rng(0).uniform(-reach, reach, (_POINTS, len(centre)))
         points = np.vstack([centre, np.clip(centre + draws, *self.region)])
-        for group in map(list, problem.model.quaternions):
-            points[:, group] /= np.linalg.norm(points[:, group], axis=1, keepdims=True)
+        points = problem.model.space.of(range(len(centre))).normalised(points)
         return [(point[: problem.model.nx], point[problem.model.nx :]) for point in points]
 
     @cached_property
@@ -91,29 +88,19 @@ class Sensors:
         found = []
         for x, u in self._points:
             table = self.expand(x, u, model.signal_values)[1] * columns / rows[:, None]
-            lengths = [np.isin(range(nx), group) * x * columns[:nx] for group in model.quaternions]
+            lengths = model.state_space.normals(x) * columns[:nx]
             if np.isfinite(table).all():
-                C = np.vstack([table[nx:, :nx], *lengths])
+                C = np.vstack([table[nx:, :nx], lengths])
                 found.append(Linearisation(table[:nx, :nx], table[:nx, nx:], C))
         return found
 
     @cached_property
-    def angles(self) -> list[int]:
-        """The readings that go round by whole turns when an angle of the model does."""
-        model = self._problem.model
-        x, u = self._points[-1]
-        wraps = np.zeros(len(self.names), dtype=bool)
-        for angle in model.angles:
-            turned = x + tau * (np.arange(model.nx) == angle)
-            change = self.read(turned, u, model.signal_values) - self.read(
-                x, u, model.signal_values
-            )
-            wraps |= np.abs(np.abs(change) - tau) < 1e-9
-        return np.flatnonzero(wraps).tolist()
-
-    @cached_property
-    def quaternions(self) -> list[list[int]]:
-        """The readings of each quaternion that is measured whole, and so may have either sign."""
-        groups = self._problem.model.quaternions
-        whole = (group for group in groups if set(group) <= set(self.indices))
-        return [[self.indices.index(state) for state in group] for group in whole]
+    def space(self) -> Space:
+        """Of the readings. One that goes round with an angle of the state is an angle too."""
+        model, (x, u) = self._problem.model, self._points[-1]
+        declared, s = model.space.of(self.indices), model.signal_values
+        wraps = set(declared.angles)
+        for turn in tau * np.eye(model.nx)[list(model.state_space.angles)]:
+            change = self.read(x + turn, u, s) - self.read(x, u, s)
+            wraps.update(np.flatnonzero(np.abs(np.abs(change) - tau) < 1e-9).tolist())
+        return replace(declared, angles=tuple(sorted(wraps)))

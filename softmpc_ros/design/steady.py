@@ -48,7 +48,7 @@ def steady_state(
     y = model.output_function(x, u, model.signal_values)
     drift = (model.function(x, u) - x) / scale[:nx]
     equal = [drift[int(row)] for row in np.flatnonzero(~drifting)]
-    equal += [casadi.sumsqr(x[list(quaternion)]) - 1 for quaternion in model.quaternions]
+    equal += model.state_space.symbolic_excess(x)
     rows = []
     for (H, h), value, size in (
         ((states.H, states.h), x, scale[:nx]),
@@ -105,7 +105,14 @@ def _distance(problem: Problem, quantities: casadi.SX, origin: Vector) -> tuple[
     wanted = (_named(problem)[: len(origin)] - origin) / scale[: len(origin)]
     weight = tracking.weight * np.outer(scale[at], scale[at])
     weight /= largest(weight) * float(np.nanmax(np.append(np.abs(wanted), 1.0)))
-    error = (quantities[at] - tracking.target) / scale[at]
+    error = quantities[at] - tracking.target
+    # The search starts with the tracked states at their targets. Outputs may be on another turn.
+    if outputs := [place for place, index in enumerate(at) if index >= len(origin)]:
+        chosen = [at[place] for place in outputs]
+        error[outputs] = problem.model.space.of(chosen).symbolic_difference(
+            quantities[chosen], casadi.SX(tracking.target[outputs])
+        )
+    error /= scale[at]
     return casadi.bilin(weight, error, error), wanted
 
 

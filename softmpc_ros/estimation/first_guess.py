@@ -55,8 +55,7 @@ def first_guess(problem: Problem, sensors: Sensors, y: Vector, u: Vector, s: Vec
         point[free] += move * min(1.0, reach / length) * scale[free]
         point = np.clip(point, lower, upper)
         reach *= 2
-    x = best[:nx]
-    for group in map(list, model.quaternions):
-        length = np.linalg.norm(x[group])
-        x[group] = x[group] / length if 0 < length < np.inf else centre[group]
-    return x
+    x, space = best[:nx], model.state_space
+    if space.fault(x):
+        x = np.where(space.normals(np.ones(nx)).any(axis=0), centre[:nx], x)
+    return space.normalised(x)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from math import tau
-
 import casadi as ca
 import numpy as np
 
@@ -12,6 +10,7 @@ from softmpc_ros.estimation.tuning import Tuning
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Matrix, Vector
 from softmpc_ros.problem.buffered import Buffered
+from softmpc_ros.problem.model import Derivatives
 
 GATE = 6.0
 """A reading this many standard deviations from its prediction is left out."""
@@ -63,18 +62,17 @@ class Kalman:
         function = ca.Function("kalman", arguments, [ca.densify(result)])
         return Buffered(function.expand() if self._n <= _MOST_UNROLLED else function)
 
-    def _linearised(self, function: ca.Function, z: ca.MX, u: ca.MX, s: ca.MX) -> list[ca.MX]:
-        """A function of `(x, u, s)` at the mean, and its Jacobian with respect to `[x; d]`."""
-        mean, (_, *others) = ca.SX.sym("z", self._n), function.sx_in()
-        value = function(mean[: self._model.nx], *others)
-        both = ca.Function("both", [mean, *others], ca.cse([value, ca.jacobian(value, mean)]))
-        return list(both(z, u, s))
+    def _linearised(self, function: Derivatives, z: ca.MX, u: ca.MX, s: ca.MX) -> list[ca.MX]:
+        """A function of `[x; u; s]` at the mean, and its Jacobian with respect to `[x; d]`."""
+        nx = self._model.nx
+        value, slopes = function.linearisation(nx)(ca.vertcat(z[:nx], u, s))
+        return [value, ca.horzcat(slopes, ca.MX(value.numel(), self._n - nx))]
 
     def _predict(
         self, z: ca.MX, P: ca.MX, u: ca.MX, s: ca.MX, part: tuple[ca.MX, ca.MX] | None = None
     ) -> tuple[ca.MX, ca.MX]:
         nx, identity = self._model.nx, ca.DM.eye(self._n)
-        x, A = self._linearised(self._model.driven, z, u, s)
+        x, A = self._linearised(self._model.derivatives(True), z, u, s)
         push = ca.sparsify(ca.DM(np.hstack([np.zeros((nx, nx)), self._tuning.directions])))
         F, share = ca.vertcat(A + push, identity[nx:, :]), 1.0
         if part is not None:
@@ -85,9 +83,9 @@ class Kalman:
         return self._normalised(z, P)
 
     def _normalised(self, z: ca.MX, P: ca.MX) -> tuple[ca.MX, ca.MX]:
-        """Each quaternion on the unit sphere, with its covariance in the tangent plane."""
-        for group in self._model.quaternions:
-            chosen = ca.diag(ca.sparsify(ca.DM(np.isin(range(self._n), group).astype(float))))
+        """The mean in the state space, with its covariance in the tangent plane."""
+        for members in self._model.state_space.normals(np.ones(self._n)):
+            chosen = ca.diag(ca.sparsify(ca.DM(members)))
             q = ca.mtimes(chosen, z)
             unit = q / ca.norm_2(q)
             z = z - q + unit
@@ -99,9 +97,11 @@ class Kalman:
         self, z: ca.MX, P: ca.MX, usual: ca.MX, y: ca.MX, u: ca.MX, s: ca.MX, gate: ca.MX | float
     ) -> ca.MX:
         """One reading at a time, which equals all at once, in Joseph's form."""
-        expected, H = self._linearised(self._sensors.function, z, u, s)
-        errors, shift = self._errors(y, expected), ca.MX.zeros(self._n)
-        usuals, surprises = [], []
+        expected, H = self._linearised(
+            self._model.derivatives(False, self._sensors.indices), z, u, s
+        )
+        errors = self._sensors.space.symbolic_difference(y, expected)
+        shift, usuals, surprises = ca.MX.zeros(self._n), [], []
         for i, variance in enumerate(self._tuning.readings):
             h, present = H[i, :], ca.fabs(y[i]) < np.inf
             error = ca.if_else(present, errors[i] - ca.mtimes(h, shift), 0)
@@ -118,17 +118,6 @@ class Kalman:
             surprises.append(surprise)
         z, P = self._normalised(z + shift, P)
         return self._packed(z, P, ca.vertcat(*usuals), ca.vertcat(*surprises))
-
-    def _errors(self, y: ca.MX, expected: ca.MX) -> list[ca.MX]:
-        """Angles differ by the short way round, and a quaternion takes the nearer sign."""
-        errors = ca.vertsplit(y - expected)
-        for group in self._sensors.quaternions:
-            sign = ca.if_else(ca.dot(y[group], expected[group]) < 0, -1, 1)
-            for i in group:
-                errors[i] = sign * y[i] - expected[i]
-        for i in self._sensors.angles:
-            errors[i] = ca.remainder(errors[i], tau)
-        return list(errors)
 
     def _packed(self, z: ca.MX, P: ca.MX, usual: ca.MX, surprises: ca.MX) -> ca.MX:
         finite = ca.sumsqr(z) + ca.trace(P) < np.inf

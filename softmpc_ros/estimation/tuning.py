@@ -80,7 +80,7 @@ def _offset_directions(problem: Problem, sensors: Sensors, spread: Vector) -> Ma
     """
     at = sensors.linearisations[0]
     identity = np.eye(len(at.A))
-    turning = [state for group in problem.model.quaternions for state in group]
+    turning = problem.model.state_space.normals(np.ones(len(identity))).any(axis=0)
     shifts = (at.A - identity) @ null_space(at.C)
     unseen = np.hstack([shifts, undetectable(at), identity[:, turning]]) / spread[:, None]
     return spread[:, None] * (null_space(unseen.T, 1e-10) if unseen.size else identity)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from functools import cached_property
 
 import numpy as np
@@ -21,7 +20,7 @@ _RUNAWAY = 1e12
 """In scales: a continued plan goes no further out. Rounding leaves four digits of a scale there."""
 
 
-class Formulation(ABC):
+class Formulation:
     """A plan `x_0 .. x_L, u_0 .. u_{L-1}` over the horizon and its tail, stated as a `Program`.
 
     A subclass says how `x_0` relates to the measured state, and may soften the constraints.
@@ -96,9 +95,9 @@ class Formulation(ABC):
         self.end.refresh(z)
         self.complete(z)
 
-    @abstractmethod
     def complete(self, z: Vector) -> None:
-        """Bring the entries that follow from the measured state in `z` up to date."""
+        """Bring the entries that follow from the measured state and the targets up to date."""
+        self.dynamics.rewrap(z)
 
     def quantities(self, z: Vector) -> Matrix:
         """States, inputs and outputs: a row for each weighted stage, and one more."""
@@ -169,7 +168,7 @@ class Formulation(ABC):
         b.ball(entries)
         return entries
 
-    def _penalise_gap(self, b: Builder) -> None:  # noqa: B027
+    def _penalise_gap(self, b: Builder) -> None:
         """Charge for the gap between the measured state and `x_0`, where there can be one."""
 
     def _steady_state(self, b: Builder) -> Stage | None:
@@ -182,7 +181,7 @@ class Formulation(ABC):
         x = b.variable(problem.state_scale, here, SHARED)
         u = b.variable(problem.input_scale, design.u_rest, SHARED)
         steady = self.dynamics.stage(
-            b, (x, u, self.signals[-1]), self.offset, SHARED, (here, there)
+            b, (x, u, self.signals[-1]), self.offset, SHARED, (here, there), self.targets[-1]
         )
         b.bound(steady.change[~end.drifting], 0.0, 0.0)
         b.confine(x, design.state_set)
@@ -207,7 +206,8 @@ class Formulation(ABC):
             if design.stabiliser is not None:
                 b.suggest(u, design.stabiliser @ x)
             rests = self._rests[k], self._rests[k + 1]
-            stage = self.dynamics.stage(b, (x, u, self.signals[k]), self.offset, k, rests)
+            target = self.targets[min(k, len(self.targets) - 1)]
+            stage = self.dynamics.stage(b, (x, u, self.signals[k]), self.offset, k, rests, target)
             b.confine(u, design.input_set)
             self._constrain_stage(b, x, stage.y, k)
             residuals = [costs.stage(k, stage.quantities)]
@@ -241,7 +241,7 @@ class Formulation(ABC):
             costs.steady_state(x, u, design.u_rest)
         if design.end.kind == "free":
             point, rests = (x, u, self.signals[-1]), (self._rests[-2], self._rests[-1])
-            final = self.dynamics.stage(b, point, self.offset, stages, rests)
+            final = self.dynamics.stage(b, point, self.offset, stages, rests, self.targets[-1])
             self._constrain_stage(b, x, final.y, stages)
             costs.last(stages, final.quantities)
             self._final = final

@@ -15,6 +15,7 @@ class Nominal(Formulation):
     """Hard state constraints and a hard end."""
 
     def complete(self, z: Vector) -> None:
+        super().complete(z)
         z[self.x_bar_at] = z[self.measured_at]
 
 

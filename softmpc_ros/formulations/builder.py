@@ -180,7 +180,7 @@ class Builder:
         if self._link is None:
             return None
         arguments, results = zip(*self._links, strict=True)
-        return Links(self._link, np.array(arguments), np.array(results))
+        return Links(self._link.function, np.array(arguments), np.array(results), self._link)
 
 
 def stacked(values: list[Affine], size: int) -> sp.csr_matrix:

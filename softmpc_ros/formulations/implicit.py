@@ -23,6 +23,7 @@ class Implicit(Relaxed):
 
     def complete(self, z: Vector) -> None:
         """Predict the twin, from the nearest state at which the model is defined if need be."""
+        super().complete(z)
         x, x_bar, domain = z[self.measured_at], z[self.x_bar_at], self.problem.model.domain
         inside = x if domain is None else np.clip(x, domain.lower, domain.upper)
         for start in (x, inside, (inside + x_bar) / 2, x_bar):

@@ -24,16 +24,32 @@ SHARED = -1
 
 @dataclass(frozen=True, eq=False)
 class Links:
-    """Evaluations of a nonlinear model: `z[results[j]]` gains `g(z[arguments[j]])`."""
+    """Evaluations of a nonlinear model: `z[results[j]]` gains `function(z[arguments[j]])`."""
 
-    derivatives: Derivatives
-    """The function, which all programs of one model share."""
+    function: ca.Function
+    """An SX function from `[x; u; s]` to the next state and the nonlinear outputs."""
     arguments: Indices
     results: Indices
+    shared: Derivatives | None = None
+    """The function's derivatives, if a model keeps them for all its programs."""
+
+    @cached_property
+    def derivatives(self) -> Derivatives:
+        return self.shared or Derivatives(self.function)
+
+    @property
+    def dense_function(self) -> ca.Function:
+        """`function`, with a value for every result and each subexpression computed once."""
+        return self.derivatives.value
+
+    @property
+    def linearisation(self) -> ca.Function:
+        """`point -> (value, Jacobian)`. The Jacobian keeps its sparsity."""
+        return self.derivatives.linearisation()
 
     def values(self, z: ca.MX) -> ca.MX:
         """Every link's value at `z`, in the order of `results.ravel()`."""
-        return ca.vec(self.derivatives.function.map(len(self.results))(self.points(z)))
+        return ca.vec(self.function.map(len(self.results))(self.points(z)))
 
     def points(self, z: ca.MX) -> ca.MX:
         """The arguments of the links, one column each."""

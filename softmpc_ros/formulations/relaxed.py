@@ -15,9 +15,6 @@ class Relaxed(Formulation):
 
     always_feasible = True
 
-    def complete(self, z: Vector) -> None:
-        """Nothing follows from the measured state: it appears in the cost alone."""
-
     def cost_bound(self, before: Vector, cost: float, after: Vector, w: Vector) -> float:
         """The cost of the shifted plan, as Assumptions 2 and 3 bound it (Theorem 1, part III)."""
         design, problem = self.design, self.problem

@@ -20,6 +20,7 @@ class Robust(Relaxed):
     """
 
     def complete(self, z: Vector) -> None:
+        super().complete(z)
         gap = self._gap.value(z)
         z[self._point.at] = gap / max(hypot(*gap.tolist()), 1.0)
 

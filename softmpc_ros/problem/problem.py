@@ -138,6 +138,12 @@ class Problem:
         """The scales of `Model.quantities`: states, inputs and outputs."""
         return np.concatenate([self.state_scale, self.input_scale, self.output_scale])
 
+    @property
+    def quantity_bounds(self) -> tuple[Vector, Vector]:
+        """The lower and the upper bounds of `Model.quantities`."""
+        sets = self.state_set, self.input_set, self.output_set
+        return np.concatenate([s.lower for s in sets]), np.concatenate([s.upper for s in sets])
+
     def to_dict(self) -> dict[str, Any]:
         """The problem as written, with overrides and tables included, for `load_problem`."""
         return dict(plain(self._written))

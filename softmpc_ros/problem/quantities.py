@@ -51,15 +51,18 @@ def resolve_tracking(spec: TrackingSpec, model: Model, x_op: Vector, u_op: Vecto
     names = model.quantities
     rows = [shapes.index_of(name, names, "outputs", i) for i, name in enumerate(spec.outputs)]
     outputs = shapes.distinct(spec.outputs, "outputs")
+    space = model.space.of(rows)
     if spec.target is None or spec.target == "hold":
         target = np.nan_to_num(model.quantity_values(x_op, u_op)[rows], posinf=0.0, neginf=0.0)
     else:
         target = shapes.vector(spec.target, outputs, "target")
+        if fault := space.fault(target):
+            raise Invalid(f"the {fault}", "target")
     if spec.trajectory is not None and spec.path is not None:
         raise Invalid("there is a trajectory too; keep one of them", "path")
     if spec.path is not None and spec.speed is None:
         raise Invalid("a path needs a speed; add tracking.speed", "path")
-    angles = [model.states[index] for index in model.angles]
+    angles = [outputs[index] for index in space.angles]
     with under("trajectory"):
         trajectory = (
             None if spec.trajectory is None else timed_rows(spec.trajectory, outputs, angles)
@@ -70,7 +73,7 @@ def resolve_tracking(spec: TrackingSpec, model: Model, x_op: Vector, u_op: Vecto
     if isinstance(spec.speed, str | list):
         with under("speed"):
             speeds = path_speeds(spec.speed, spec.path, path)
-    if spec.orientations == "forwards" and (len(rows) < 3 or len({*rows} & {*model.angles}) != 1):
+    if spec.orientations == "forwards" and (len(rows) < 3 or len(angles) != 1):
         raise Invalid(
             "forwards needs two positions and one heading of model.angles among tracking.outputs",
             "orientations",

@@ -103,10 +103,7 @@ class Plant:
 
     def _limited(self, x: Vector) -> Vector:
         x = np.minimum(np.maximum(x, self._scenario.limits.lower), self._scenario.limits.upper)
-        for group in map(list, self._model.quaternions):
-            length = np.linalg.norm(x[group])
-            x[group] = x[group] / length if length else (1, 0, 0, 0)
-        return x
+        return self._model.state_space.normalised(x)
 
 
 class FinePlant(Plant):

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from softmpc_ros.analysis.check.settling import STILL, Ending, ending, swing
-from softmpc_ros.analysis.compare import difference
 from softmpc_ros.controller import Controller
 from softmpc_ros.design.cautions import MISSED
 from softmpc_ros.errors import StateError
@@ -96,7 +95,7 @@ class Bench:
         weights[: model.nx] += np.diag(problem.Q)
         weighted = [int(i) for i in np.flatnonzero(weights) if i not in self._inputs]
         self._aimed = weighted if problem.tracking is None else list(problem.tracking.indices)
-        self._names = tuple(model.quantities[index] for index in self._aimed)
+        self._space = problem.model.space.of(self._aimed)
         self._watched = sorted({*self._aimed, *weighted, *self._inputs})
         self._rest = model.quantity_values(design.x_rest, design.u_rest)
         after = model.quantity_values(model.step(design.x_rest, design.u_rest), design.u_rest)
@@ -166,7 +165,7 @@ class Bench:
             end,
             steps,
             conditions,
-            self._names,
+            self._space.names,
             errors,
             (values[:, self._inputs] - problem.u_op) / problem.input_scale,
             over,
@@ -188,11 +187,11 @@ class Bench:
 
     def _observe(self, world: Problem, sample: Sample) -> tuple[Vector, Vector]:
         """The true quantities, and the errors of those that have a target."""
-        step, model = sample.step, world.model
+        step = sample.step
         with np.errstate(all="ignore"):
             values = world.simulation.plant.quantity_values(sample.x, step.u, sample.signals)
         wanted = self._rest[self._aimed] if step.reference is None else step.reference
-        (error,) = difference(values[None, self._aimed], wanted[None], self._names, model)
+        error = self._space.difference(values[self._aimed], wanted)
         return values, error / world.quantity_scale[self._aimed]
 
 

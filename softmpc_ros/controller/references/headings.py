@@ -7,7 +7,6 @@ from math import pi, tau
 import numpy as np
 
 from softmpc_ros.controller.references.roles import positions
-from softmpc_ros.controller.references.rotations import Rotations
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Matrix, Vector
 
@@ -19,12 +18,12 @@ It is the threshold of Nav2's rotation shim.
 
 
 class Headings:
-    def __init__(self, problem: Problem, rotations: Rotations) -> None:
+    def __init__(self, problem: Problem) -> None:
         assert problem.tracking is not None
         self._mode, self._names = problem.tracking.orientations, problem.tracking.outputs
         self._positions = positions(problem, problem.tracking.indices)
-        self._angles = rotations.angles
-        self._columns = rotations.angles + [i for group in rotations.quaternions for i in group]
+        space = problem.model.space.of(problem.tracking.indices)
+        self._angles, self._columns = list(space.angles), np.flatnonzero(space.radians).tolist()
         self.given = self._mode == "all" or not (self._positions and self._columns)
         """Whether each row's own orientation counts."""
 

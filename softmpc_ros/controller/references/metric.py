@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from softmpc_ros.controller.references.roles import positions
-from softmpc_ros.controller.references.rotations import Rotations
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Matrix, Vector
 
@@ -16,14 +15,9 @@ class PathMetric:
     A radian then counts as `radius`. Where nothing but rotations is tracked, it counts as 1.
     """
 
-    def __init__(
-        self, problem: Problem, indices: tuple[int, ...], rotations: Rotations, radius: float
-    ) -> None:
-        self._rotations = rotations
-        self._turns = np.zeros(len(indices))
-        self._turns[rotations.angles] = 1.0
-        for group in rotations.quaternions:
-            self._turns[group] = 2.0
+    def __init__(self, problem: Problem, indices: tuple[int, ...], radius: float) -> None:
+        self._space = problem.model.space.of(indices)
+        self._turns = self._space.radians
         self.moves = np.zeros(len(indices))
         self.moves[positions(problem, indices)] = 1.0
         if not self.moves.any():
@@ -46,9 +40,7 @@ class PathMetric:
 
     def displacements(self, rows: Matrix, present: Vector) -> Matrix:
         """From `present`, or from its rows, to each row. Turns take the short way."""
-        rows = rows.copy(order="K")
-        self._rotations.beside(rows, present)
-        return rows - present
+        return self._space.nearest(rows, present) - present
 
     def offsets(self, rows: Matrix, present: Vector) -> Matrix:
         """The same in the Euclidean space."""

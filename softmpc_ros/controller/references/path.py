@@ -69,13 +69,13 @@ class Path(Reference):
         super().__init__(problem, points, "path")
         self._speeds = checked_speeds(speed, len(self.values))
         self.speed = float(self._speeds.max())
-        self._headings = Headings(problem, self._rotations)
+        self._headings = Headings(problem)
         rows = self._headings.kept(self.values)
         self._rotations.make_continuous(rows, "path")
         # On the spot, a full turn within a horizon.
         radius = self.speed * problem.sample_time * problem.horizon / tau
         radius = radius if self._headings.given else 0.0
-        metric = PathMetric(problem, tuple(self._indices), self._rotations, radius)
+        metric = PathMetric(problem, tuple(self._indices), radius)
         self._geometry = PathGeometry(rows, metric, self._placement)
         self.length, self.warning = self._geometry.length, self._headings.warning(rows)
         self._cursor = _Cursor()

@@ -24,7 +24,7 @@ def positions(problem: Problem, indices: tuple[int, ...]) -> list[int]:
     states = [index for index in indices if index < model.nx]
     sums = [index for index in states if abs(A[index, index] - 1) < 1e-12]
     speeds = {j for j in states for i in sums if abs(A[i, j]) > 0 and A[j, i] == 0}
-    others = speeds.union(range(model.nx, model.nx + model.nu), model.angles, *model.quaternions)
+    others = speeds.union(range(model.nx, model.nx + model.nu), np.flatnonzero(model.space.radians))
     found = [column for column, index in enumerate(indices) if index not in others]
     return [column for column in found if not rate[indices[column]]] or found
 

@@ -16,17 +16,12 @@ class Rotations:
     """Spells a reference's rotations so that they never jump, and lie next to the plant's."""
 
     def __init__(self, problem: Problem, indices: tuple[int, ...]) -> None:
-        model, bounds = problem.model, problem.state_set
-        self.angles = [column for column, index in enumerate(indices) if index in model.angles]
-        self.quaternions = [
-            [indices.index(index) for index in group]
-            for group in model.quaternions
-            if set(group) <= set(indices)
-        ]
+        self.space = problem.model.space.of(indices)
+        lower, upper = (bound[list(indices)] for bound in problem.quantity_bounds)
         self._middles = {
-            column: (bounds.lower[indices[column]] + bounds.upper[indices[column]]) / 2
-            for column in self.angles
-            if bounds.upper[indices[column]] - bounds.lower[indices[column]] < tau + 0.01
+            column: (lower[column] + upper[column]) / 2
+            for column in self.space.angles
+            if upper[column] - lower[column] < tau + 0.01
         }
         """Of the angles whose bounds allow one turn only, and so no short way through +-pi."""
         self._turns: dict[int, int] = {}
@@ -38,12 +33,12 @@ class Rotations:
 
         `rates` are tables of the rows' derivatives.
         """
-        for column in self.angles:
+        for column in self.space.angles:
             if column in self._middles:
                 rows[:, column] -= tau * np.round((rows[:, column] - self._middles[column]) / tau)
             elif short and np.abs(np.diff(rows[:, column])).max(initial=0.0) >= pi:
                 rows[:, column] = np.unwrap(rows[:, column])
-        for group in self.quaternions:
+        for group in map(list, self.space.quaternions):
             lengths = np.linalg.norm(rows[:, group], axis=1)
             for row in np.flatnonzero(lengths < 1e-6)[:1]:
                 raise StateError(f"The {kind}'s quaternion is zero in row {row}. Give it length 1.")
@@ -52,22 +47,14 @@ class Rotations:
             for table in (rows, *rates):
                 table[:, group] /= (lengths * np.cumprod(np.append(1.0, flips)))[:, None]
 
-    def beside(self, rows: Matrix, others: Vector) -> None:
-        """Move rows to the turn and the sign that are nearest one row, or one row each."""
-        if angles := self.angles:
-            rows[:, angles] += tau * np.rint((others[..., angles] - rows[:, angles]) / tau)
-        for group in self.quaternions:
-            agree = np.sum(rows[:, group] * others[..., group], axis=1)
-            rows[:, group] *= np.copysign(1.0, agree)[:, None]
-
     def align(self, rows: Matrix, present: Vector) -> None:
         """Move rows to the plant's turn and sign. A chosen turn stays until it is clearly wrong."""
-        for column in self.angles:
+        for column in self.space.angles:
             gap = self._middles.get(column, present[column]) - rows[0, column]
             if column not in self._turns or abs(gap - tau * self._turns[column]) > 1.5 * pi:
                 self._turns[column] = round(gap / tau)
             rows[:, column] += tau * self._turns[column]
-        for group in self.quaternions:
+        for group in map(list, self.space.quaternions):
             part = rows[:, group]
             sign = -1.0 if part[0] @ present[group] < 0 else 1.0
             rows[:, group] = sign * part / np.linalg.norm(part, axis=1)[:, None]

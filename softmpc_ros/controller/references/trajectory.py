@@ -98,9 +98,7 @@ class Trajectory(Reference):
         here = self._placement.undone(present)
         self._last[0, omitted] = spline.rows[:, omitted] = np.where(self._rates, 0.0, here)[omitted]
         if first:
-            start = here[None].copy()
-            self._rotations.beside(start, spline.rows[first])
-            spline.rows[:first] = start
+            spline.rows[:first] = self._rotations.space.nearest(here, spline.rows[first])
             speed = np.zeros(len(here))
             if first == 1 and planned is not None and len(planned) > 2:
                 ends = [self._placement.undone(planned[k, self._indices]) for k in (0, 2)]

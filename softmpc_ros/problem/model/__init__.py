@@ -3,5 +3,6 @@
 from softmpc_ros.problem.model.derivatives import Derivatives
 from softmpc_ros.problem.model.discrete import LinearModel, Model, NonlinearModel
 from softmpc_ros.problem.model.signature import Signature
+from softmpc_ros.problem.model.space import Space
 
-__all__ = ["Derivatives", "LinearModel", "Model", "NonlinearModel", "Signature"]
+__all__ = ["Derivatives", "LinearModel", "Model", "NonlinearModel", "Signature", "Space"]

@@ -7,6 +7,7 @@ import importlib
 import inspect
 import runpy
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, reduce
 from typing import Any
 from weakref import WeakValueDictionary
@@ -17,7 +18,9 @@ import numpy as np
 from softmpc_ros.problem.arrays import Matrix, Vector
 from softmpc_ros.problem.expressions import evaluate, names_in
 from softmpc_ros.problem.mistakes import Invalid, shown
-from softmpc_ros.problem.model.discrete import LinearModel, Model, NonlinearModel, is_affine
+from softmpc_ros.problem.model.discrete import LinearModel, Model, NonlinearModel
+from softmpc_ros.problem.model.family import Family
+from softmpc_ros.problem.model.integration import Integrator, is_affine
 from softmpc_ros.problem.model.signature import Signature
 from softmpc_ros.problem.model.spec import DynamicsSpec
 from softmpc_ros.problem.polytope import Polytope
@@ -53,34 +56,72 @@ def _new_model(
 ) -> Model:
     _check_form(spec)
     x, u, s = signature.symbols()
-    named = _named(spec, outputs, signature, ca.vertcat(x, u, s))
-    y = ca.vertcat(ca.SX(0, 1), *(named[name] for name in signature.outputs))
-    output_function = ca.Function("outputs", [x, u, s], [ca.densify(y)])
+    variables = ca.vertcat(x, u, s)
+    named = _named(spec, outputs, signature, variables, {})
+    table = None
     if spec.A is not None:
-        return _linear(signature, output_function, _matrices(spec, signature, *operating_point))
-
-    if spec.python is None:
-        rhs = _from_equations(spec.equations or {}, signature.states, named)
+        table = _matrices(spec, signature, *operating_point)
     else:
-        with under("python"):
-            rhs = _from_python(spec.python, x, u, s)
-    dynamics = ca.Function("dynamics", [x, u, s], [ca.densify(rhs)], {"allow_free": True})
+        if spec.python is None:
+            rhs = _from_equations(spec.equations or {}, signature.states, named)
+        else:
+            with under("python"):
+                rhs = _from_python(spec.python, x, u, s)
+        dynamics = _checked(rhs, [x, u, s], 4 * spec.substeps if signature.continuous else 1)
+        if is_affine(rhs, variables):
+            slopes = ca.evalf(ca.jacobian(rhs, variables)).full()
+            table = np.hstack([slopes, dynamics(0, 0, ca.DM(signature.signal_values)).full()])
+
+    # The text is read once more, with symbols for the parameters that are numbers.
+    family, texts = None, spec.parameters if spec.equations is not None or outputs else {}
+    if numbers := [name for name, text in texts.items() if not names_in(text) & named.keys()]:
+        values = tuple(float(named[name]) for name in numbers)
+        signature = replace(signature, parameters=tuple(numbers), parameter_values=values)
+        p = ca.SX.sym("p", len(numbers))
+        given = dict(zip(numbers, ca.vertsplit(p), strict=True))
+        general = _named(spec, outputs, signature, variables, given)
+        if spec.equations is not None:
+            rhs = _from_equations(spec.equations, signature.states, general)
+        elif table is not None:
+            rhs = ca.mtimes(table, ca.vertcat(x, u, s - ca.DM(signature.signal_values), 1))
+        f = ca.Function("dynamics", [x, u, s, p], [ca.densify(rhs)])
+        h = _outputs(signature, general, [x, u, s, p])
+        family = Family(signature, f if table is not None else _inside(f, limits), h, spec.substeps)
+
+    h = _outputs(signature, named, [x, u, s])
+    if table is None:
+        integrator = Integrator(_inside(dynamics, limits), signature.duration, spec.substeps)
+        return NonlinearModel(signature, h, integrator, family)
+    model = LinearModel(signature, h, table, family)
+    if not all(np.isfinite(part).all() for part in (model.A, model.B, model.E, model.c)):
+        raise Invalid("the state overflows within one sample; check the model and sample_time")
+    return model
+
+
+def _checked(rhs: ca.SX, symbols: list[ca.SX], evaluations: int) -> ca.Function:
+    """The dynamics as a function, of which a step takes so many `evaluations`."""
+    dynamics = ca.Function("dynamics", symbols, [ca.densify(rhs)], {"allow_free": True})
     if dynamics.has_free():
         raise Invalid(f"the result depends on {dynamics.get_free()}, not on x and u only", "python")
-    operations = dynamics.n_instructions() * (4 * spec.substeps if signature.continuous else 1)
-    if operations > MAX_OPERATIONS:
+    if (operations := dynamics.n_instructions() * evaluations) > MAX_OPERATIONS:
         raise Invalid(
             f"a step takes {operations} operations and the limit is {MAX_OPERATIONS}; "
             "simplify the model or lower substeps"
         )
-    if is_affine(rhs, variables := ca.vertcat(x, u, s)):
-        slopes = ca.evalf(ca.jacobian(rhs, variables)).full()
-        constant = dynamics(0, 0, ca.DM(signature.signal_values)).full()
-        return _linear(signature, output_function, np.hstack([slopes, constant]))
-    if limits is not None:
-        inside = ca.fmin(ca.fmax(x, limits.lower), limits.upper)
-        dynamics = ca.Function("dynamics", [x, u, s], [dynamics(inside, u, s)])
-    return NonlinearModel(signature, output_function, dynamics, spec.substeps)
+    return dynamics
+
+
+def _inside(dynamics: ca.Function, limits: Polytope | None) -> ca.Function:
+    if limits is None:
+        return dynamics
+    x, *held = dynamics.sx_in()
+    inside = ca.fmin(ca.fmax(x, limits.lower), limits.upper)
+    return ca.Function("dynamics", [x, *held], [dynamics(inside, *held)])
+
+
+def _outputs(signature: Signature, named: dict[str, Any], symbols: list[ca.SX]) -> ca.Function:
+    y = ca.vertcat(ca.SX(0, 1), *(named[name] for name in signature.outputs))
+    return ca.Function("outputs", symbols, [ca.densify(y)])
 
 
 def _check_form(spec: DynamicsSpec) -> None:
@@ -93,13 +134,6 @@ def _check_form(spec: DynamicsSpec) -> None:
     if spec.A is None and (spec.deviations or spec.E is not None):
         key = "deviations" if spec.deviations else "E"
         raise Invalid("applies to A and B only; write the dynamics in full", key)
-
-
-def _linear(signature: Signature, output_function: ca.Function, table: Matrix) -> Model:
-    model = LinearModel(signature, output_function, table)
-    if not all(np.isfinite(part).all() for part in (model.A, model.B, model.E, model.c)):
-        raise Invalid("the state overflows within one sample; check the model and sample_time")
-    return model
 
 
 def _matrices(spec: DynamicsSpec, signature: Signature, x_op: Vector, u_op: Vector) -> Matrix:
@@ -117,9 +151,16 @@ def _matrices(spec: DynamicsSpec, signature: Signature, x_op: Vector, u_op: Vect
 
 
 def _named(
-    spec: DynamicsSpec, outputs: dict[str, str], signature: Signature, variables: ca.SX
+    spec: DynamicsSpec,
+    outputs: dict[str, str],
+    signature: Signature,
+    variables: ca.SX,
+    given: dict[str, ca.SX],
 ) -> dict[str, Any]:
-    """What each name stands for in an expression: variables, parameters and outputs."""
+    """What each name stands for in an expression: variables, parameters and outputs.
+
+    The parameters that are `given` stand for that, in place of their text.
+    """
     names = signature.states + signature.inputs + signature.signals
     symbols = dict(zip(names, ca.vertsplit(variables), strict=True))
     if spec.equations is None and not outputs:
@@ -151,7 +192,7 @@ def _named(
     for name in order:
         key, text = written[name]
         with under(key, name):
-            symbols[name] = evaluate(text, symbols)
+            symbols[name] = given[name] if name in given else evaluate(text, symbols)
     return symbols
 
 

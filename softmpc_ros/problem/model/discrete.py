@@ -4,40 +4,31 @@ from __future__ import annotations
 
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from math import isfinite, tau
+from numbers import Real
 from typing import Any
 
 import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
+from softmpc_ros.errors import ProblemError
 from softmpc_ros.problem.arrays import Matrix, Vector, frozen
-from softmpc_ros.problem.buffered import Buffered
+from softmpc_ros.problem.mistakes import shown, suggestion
 from softmpc_ros.problem.model.derivatives import Derivatives, Evaluated
+from softmpc_ros.problem.model.family import Family
+from softmpc_ros.problem.model.integration import Integrator, hold, is_affine
 from softmpc_ros.problem.model.signature import Signature
-
-_ARITHMETIC = {
-    getattr(ca, f"OP_{name}")
-    for name in ("CONST", "INPUT", "OUTPUT", "ADD", "SUB", "MUL", "DIV", "NEG", "TWICE")
-}
-
-
-def is_affine(expression: ca.SX, variables: ca.SX) -> bool:
-    """Whether it is affine in them. A constant Jacobian alone would let `sign` pass."""
-    function = ca.Function("part", [variables], [expression])
-    steps = map(function.instruction_id, range(function.n_instructions()))
-    return all(step in _ARITHMETIC for step in steps) and not ca.depends_on(
-        ca.jacobian(expression, variables), variables
-    )
 
 
 class Model(ABC):
     """`x+ = f(x, u, s)` and the outputs `y = h(x, u, s)`, for states, inputs and signals.
 
     If `linear`, f is `A x + B u + c + E (s - signal_values)`. Where `signals` is None or is no
-    argument, they have their first values.
+    argument, they have their first values. The `parameters` have the `parameter_values`.
     """
 
     linear = False
@@ -46,45 +37,119 @@ class Model(ABC):
     c: Vector | None = None
     E: Matrix | None = None
 
-    def __init__(self, signature: Signature, output_function: ca.Function) -> None:
+    def __init__(
+        self, signature: Signature, output_function: ca.Function, family: Family | None = None
+    ) -> None:
+        """`family` is needed with parameters. `output_function` may be the family's own."""
         self.states, self.inputs = signature.states, signature.inputs
         self.signals, self.outputs = signature.signals, signature.outputs
         self.quantities = self.states + self.inputs + self.outputs
         self.nx, self.nu = len(self.states), len(self.inputs)
         self.ns, self.ny = len(self.signals), len(self.outputs)
-        self.angles, self.domain = signature.angles, signature.domain
-        self.quaternions = signature.quaternions
+        self.space = signature.space
+        """Of the `quantities`."""
+        self.state_space = self.space.of(range(self.nx))
+        self.angles, self.quaternions = self.state_space.angles, self.state_space.quaternions
+        self.domain = signature.domain
+        self.parameters = signature.parameters
+        """Those of `model.parameters` that are numbers. The others are expressions of these."""
+        self.parameter_values = frozen(signature.parameter_values)
         self.signal_values = frozen(signature.signal_values)
         self.sample_time, self.continuous = signature.sample_time, signature.continuous
-        self.output_function = output_function
-        """h as a CasADi SX function `(x, u, s) -> y`."""
         self.symbols = signature.symbols
-        self._signature = signature
-        self._h = Evaluated(output_function)
+        self._signature, self._family = signature, family
+        shared = family is not None and output_function is family.outputs.function
+        self._h = family.outputs if family and shared else Evaluated(output_function)
+        self._p = (self.parameter_values,) if shared else ()
+        """The last argument of the family's functions. A loaded model has its values folded in."""
         self._derivatives: dict[tuple[Any, ...], Derivatives] = {}
 
     def fingerprint(self) -> bytes:
         """A digest of all that defines it. Equal models have the same."""
-        domain, parts = self.domain, [self.output_function, *self._definition()]
+        domain, parts = self.domain, [self._h.function, *self._definition()]
+        if self._family is not None:
+            parts += [self._family.integrator.dynamics, self._family.outputs.function]
         parts += [replace(self._signature, domain=None)]
         parts += [] if domain is None else [domain.lower.tolist(), domain.upper.tolist()]
         texts = (p.serialize() if isinstance(p, ca.Function) else repr(p) for p in parts)
         return hashlib.sha256("\n".join(texts).encode()).digest()
 
-    def derivatives(self, step: bool, quantities: Sequence[int] = ()) -> Derivatives:
-        """Of the map from [x; u; s] to f if `step`, and then to these of the `quantities`.
+    def with_parameters(self, values: Mapping[str, float]) -> Model:
+        """The same model with other values of some `parameters`.
 
+        All such models evaluate the same functions of p, so nothing is derived again. Dynamics
+        that are affine whatever p is are discretised exactly.
+        """
+        for name, value in values.items():
+            if name not in self.parameters:
+                hint = suggestion(name, self.parameters)
+                raise ProblemError(f"{shown(name)} is no parameter that is a number. {hint}")
+            if not (isinstance(value, Real) and isfinite(value)):
+                raise ProblemError(f"The parameter {name} must be finite, not {shown(value)}.")
+        if (family := self._family) is None:
+            return self
+        pairs = zip(self.parameters, self.parameter_values, strict=True)
+        p = tuple(float(values.get(name, value)) for name, value in pairs)
+        signature, h = replace(self._signature, parameter_values=p), family.outputs.function
+        if family.affine:
+            return LinearModel(signature, h, family.table(np.array(p)), family)
+        return NonlinearModel(signature, h, family.integrator, family)
+
+    def parameter_jacobian(
+        self, x: ArrayLike, u: ArrayLike, signals: ArrayLike | None = None
+    ) -> Matrix:
+        """The Jacobian of f with respect to the parameters."""
+        family, s = self._family, self._or_first(signals)
+        if family is None:
+            return np.zeros((self.nx, 0))
+        if family.affine:
+            change = np.subtract(s, self.signal_values)
+            return (self._table_slopes @ np.concatenate([np.ravel(x), np.ravel(u), change, [1]])).T
+        entries = family.integrator.step.parameter_jacobian(x, u, s, self.parameter_values)
+        return entries.reshape(-1, self.nx).T
+
+    def output_parameter_jacobian(
+        self, x: ArrayLike, u: ArrayLike, signals: ArrayLike | None = None
+    ) -> Matrix:
+        """The Jacobian of h with respect to the parameters."""
+        shape = len(self.parameters), self.ny
+        if self._family is None:
+            return np.zeros(shape).T
+        point = x, u, self._or_first(signals), self.parameter_values
+        return self._family.outputs.parameter_jacobian(*point).reshape(shape).T
+
+    @cached_property
+    def _table_slopes(self) -> Matrix:
+        assert self._family is not None
+        return self._family.table_slopes(self.parameter_values)
+
+    def derivatives(
+        self, step: bool, quantities: Sequence[int] = (), centred: Sequence[int] = ()
+    ) -> Derivatives:
+        """Of the map from [x; u; s; c] to f if `step`, and then to these of the `quantities`.
+
+        Those that are `centred` are angles. Each lies within half a turn of its entry of c.
         Every program and filter that asks for the same rows gets the same object.
         """
-        key = (step, *quantities)
+        key = step, tuple(quantities), tuple(centred)
         if key not in self._derivatives:
-            x, u, s = self.symbols()
+            (x, u, s), c = self.symbols(), ca.SX.sym("c", len(centred))
             values = ca.vertcat(x, u, self.output_function(x, u, s))
+            for place, index in enumerate(centred):
+                values[index] += tau * ca.floor((c[place] - values[index]) / tau + 0.5)
             rows = [self.driven(x, u, s)] if step else []
-            rows += [values[int(index)] for index in quantities]
-            function = ca.Function("link", [ca.vertcat(x, u, s)], [ca.vertcat(*rows)])
+            rows += [values[index] for index in quantities]
+            function = ca.Function("link", [ca.vertcat(x, u, s, c)], [ca.vertcat(*rows)])
             self._derivatives[key] = Derivatives(function)
         return self._derivatives[key]
+
+    @cached_property
+    def output_function(self) -> ca.Function:
+        """h as a CasADi SX function `(x, u, s) -> y`."""
+        if not self._p:
+            return self._h.function
+        symbols = self.symbols()
+        return ca.Function("outputs", symbols, [self._h.function(*symbols, *self._p)])
 
     @cached_property
     def driven(self) -> ca.Function:
@@ -149,13 +214,13 @@ class Model(ABC):
 
     def output(self, x: ArrayLike, u: ArrayLike, signals: ArrayLike | None = None) -> Vector:
         """The outputs y. They hold NaN where they are not defined."""
-        return self._h.value(x, u, self._or_first(signals)) if self.ny else np.zeros(0)
+        return self._h.value(x, u, self._or_first(signals), *self._p) if self.ny else np.zeros(0)
 
     def output_jacobian(
         self, x: ArrayLike, u: ArrayLike, signals: ArrayLike | None = None
     ) -> Matrix:
         """The Jacobian of h with respect to [x; u; s]."""
-        entries = self._h.jacobian(x, u, self._or_first(signals))
+        entries = self._h.jacobian(x, u, self._or_first(signals), *self._p)
         return entries.reshape(self.nx + self.nu + self.ns, self.ny).T
 
     def quantity_values(
@@ -177,35 +242,23 @@ class LinearModel(Model):
     c: Vector
     E: Matrix
 
-    def __init__(self, signature: Signature, output_function: ca.Function, table: Matrix) -> None:
+    def __init__(
+        self,
+        signature: Signature,
+        output_function: ca.Function,
+        table: Matrix,
+        family: Family | None = None,
+    ) -> None:
         """`table` is `[A B E c]`, of dx/dt if the model is continuous."""
-        super().__init__(signature, output_function)
+        super().__init__(signature, output_function, family)
         self._written = table
         if self.continuous:
-            table = self._hold(self.sample_time)
+            table = hold(table, self.sample_time)
         self._slopes, self.c = frozen(table[:, :-1]), frozen(table[:, -1])
         self.A, self.B, self.E = map(frozen, np.hsplit(self._slopes, [self.nx, self.nx + self.nu]))
 
     def _definition(self) -> list[Any]:
         return [self._written.tobytes()]
-
-    def _hold(self, duration: float) -> Matrix:
-        """`[A B E c]` over a duration. Balancing keeps it accurate whatever the units."""
-        from scipy.linalg import expm, matrix_balance
-
-        size = self._written.shape[1]
-        generator = np.zeros((size, size))
-        with np.errstate(all="ignore"):
-            generator[: self.nx] = self._written * duration
-            if not np.abs(generator).max() < 1e30:
-                return np.full_like(self._written, np.inf)
-            _, (scale, _) = matrix_balance(
-                generator[: self.nx, : self.nx], permute=False, separate=True
-            )
-            reach = np.abs(generator[: self.nx, self.nx :] / scale[:, None]).max(axis=0)
-            scale = np.concatenate([scale, 2.0 ** -np.ceil(np.log2(np.maximum(reach, 1.0)))])
-            ratio = scale / scale[:, None]
-            return np.asarray(expm(generator * ratio) / ratio)[: self.nx]
 
     def step(self, x: ArrayLike, u: ArrayLike, signals: ArrayLike | None = None) -> Vector:
         following = self.A.dot(x) + self.B.dot(u) + self.c
@@ -228,7 +281,9 @@ class LinearModel(Model):
 
     def _flow(self, x: Vector, u: ArrayLike, s: ArrayLike, duration: float) -> Vector:
         change = np.subtract(s, self.signal_values)
-        return self._hold(duration) @ np.concatenate([x, np.asarray(u, float), change, [1.0]])
+        return hold(self._written, duration) @ np.concatenate(
+            [x, np.asarray(u, float), change, [1.0]]
+        )
 
 
 class NonlinearModel(Model):
@@ -238,45 +293,28 @@ class NonlinearModel(Model):
         self,
         signature: Signature,
         output_function: ca.Function,
-        dynamics: ca.Function,
-        substeps: int,
+        integrator: Integrator,
+        family: Family | None = None,
     ) -> None:
-        super().__init__(signature, output_function)
-        self._dynamics, self._substeps = dynamics, substeps
+        super().__init__(signature, output_function, family)
+        self._integrator = integrator
+        self.substeps = integrator.substeps
 
     def _definition(self) -> list[Any]:
-        return [self._dynamics, self._substeps]
-
-    def _integrate(self, x: ca.SX, u: ca.SX, s: ca.SX, duration: Any) -> ca.SX:
-        f, h = self._dynamics, duration / self._substeps
-        for _ in range(self._substeps):
-            k1 = f(x, u, s)
-            k2 = f(x + h / 2 * k1, u, s)
-            k3 = f(x + h / 2 * k2, u, s)
-            k4 = f(x + h * k3, u, s)
-            x = x + h / 6 * (k1 + 2 * (k2 + k3) + k4)
-        return x
+        return [self._integrator.dynamics, self.substeps]
 
     def _symbolic(self, x: ca.SX, u: ca.SX, s: ca.SX) -> ca.SX:
-        if self.continuous:
-            return self._integrate(x, u, s, self.sample_time)
-        return self._dynamics(x, u, s)
+        return self._integrator.following(x, u, s, *self._p)
 
     @cached_property
     def _f(self) -> Evaluated:
-        return Evaluated(self.driven)
-
-    @cached_property
-    def _part(self) -> Buffered:
-        (x, u, s), duration = self.symbols(), ca.SX.sym("t")
-        end = ca.densify(self._integrate(x, u, s, duration))
-        return Buffered(ca.Function("flow", [x, u, s, duration], [end]))
+        return self._integrator.step if self._p else Evaluated(self.driven)
 
     def step(self, x: ArrayLike, u: ArrayLike, signals: ArrayLike | None = None) -> Vector:
-        return self._f.value(x, u, self._or_first(signals))
+        return self._f.value(x, u, self._or_first(signals), *self._p)
 
     def jacobian(self, x: ArrayLike, u: ArrayLike, signals: ArrayLike | None = None) -> Matrix:
-        return self._f.jacobian(x, u, self._or_first(signals)).reshape(-1, self.nx).T
+        return self._f.jacobian(x, u, self._or_first(signals), *self._p).reshape(-1, self.nx).T
 
     def _flow(self, x: Vector, u: ArrayLike, s: ArrayLike, duration: float) -> Vector:
-        return self._part(x, u, s, duration)
+        return self._integrator.flow(x, u, s, *self._p, duration)

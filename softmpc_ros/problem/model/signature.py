@@ -1,4 +1,4 @@
-"""The names that a model declares, and which of its states are angles and quaternions."""
+"""The names that a model declares, and which of them are angles and quaternions."""
 
 from __future__ import annotations
 
@@ -10,13 +10,17 @@ import numpy as np
 from softmpc_ros.problem import shapes
 from softmpc_ros.problem.arrays import Vector, frozen
 from softmpc_ros.problem.mistakes import MAX_NAME_LENGTH, Invalid, shown
+from softmpc_ros.problem.model.space import Space
 from softmpc_ros.problem.model.spec import ModelSpec
 from softmpc_ros.problem.polytope import Polytope
 
 
 @dataclass(frozen=True)
 class Signature:
-    """What a model has apart from its dynamics."""
+    """What a model has apart from its dynamics.
+
+    `angles` and `quaternions` are places among the states, inputs and outputs.
+    """
 
     states: tuple[str, ...]
     inputs: tuple[str, ...]
@@ -28,6 +32,18 @@ class Signature:
     signals: tuple[str, ...] = ()
     signal_values: tuple[float, ...] = ()
     outputs: tuple[str, ...] = ()
+    parameters: tuple[str, ...] = ()
+    parameter_values: tuple[float, ...] = ()
+
+    @property
+    def duration(self) -> float | None:
+        """The time over which the dynamics are integrated. None if they give the next state."""
+        return self.sample_time if self.continuous else None
+
+    @property
+    def space(self) -> Space:
+        """Of the states, inputs and outputs."""
+        return Space(self.states + self.inputs + self.outputs, self.angles, self.quaternions)
 
     def symbols(self) -> tuple[ca.SX, ca.SX, ca.SX]:
         """New symbols for the states x, the inputs u and the signals s."""
@@ -42,7 +58,6 @@ def resolve_signature(model: ModelSpec, sample_time: float) -> Signature:
     """Raises `Invalid` with the key below `model` that is at fault."""
     states = shapes.distinct(model.states, "states")
     inputs = shapes.distinct(model.inputs, "inputs", states)
-    angles = {shapes.index_of(name, states, "angles", i) for i, name in enumerate(model.angles)}
     taken = {*states, *inputs}
     for key in ("signals", "outputs"):
         for name in getattr(model, key):
@@ -52,6 +67,9 @@ def resolve_signature(model: ModelSpec, sample_time: float) -> Signature:
             if name in taken:
                 raise Invalid(f"the name {shown(name)} is used twice; rename one", key, name)
             taken.add(name)
+    outputs = tuple(model.outputs)
+    places = {name: i for i, name in enumerate(states + inputs + outputs) if name not in inputs}
+    angles = {_place(name, places, "angles", i) for i, name in enumerate(model.angles)}
     return Signature(
         states=states,
         inputs=inputs,
@@ -59,33 +77,42 @@ def resolve_signature(model: ModelSpec, sample_time: float) -> Signature:
         continuous=model.time == "continuous",
         angles=tuple(sorted(angles)),
         domain=None if model.domain is None else shapes.box(model.domain, states, "domain"),
-        quaternions=_quaternions(model, states),
+        quaternions=_quaternions(model, places),
         signals=tuple(model.signals),
         signal_values=tuple(model.signals.values()),
-        outputs=tuple(model.outputs),
+        outputs=outputs,
     )
 
 
-def _quaternions(model: ModelSpec, states: tuple[str, ...]) -> tuple[tuple[int, ...], ...]:
+def _place(name: str, places: dict[str, int], *path: str | int) -> int:
+    shapes.index_of(name, tuple(places), *path)
+    return places[name]
+
+
+def _quaternions(model: ModelSpec, places: dict[str, int]) -> tuple[tuple[int, ...], ...]:
     taken = set(model.angles)
     for number, group in enumerate(model.quaternions):
         with shapes.under("quaternions", number):
             if len(group) != 4:
-                raise Invalid(f"expected four states, as in [qw, qx, qy, qz], got {len(group)}")
+                raise Invalid(
+                    f"expected four states or outputs, as in [qw, qx, qy, qz], got {len(group)}"
+                )
             if "".join(name[-1] for name in group).lower() == "xyzw":
                 raise Invalid(f"w comes first here; write [{', '.join([group[3], *group[:3]])}]")
             for index, name in enumerate(group):
-                shapes.index_of(name, states, index)
+                _place(name, places, index)
                 if name in taken:
                     raise Invalid(f"{shown(name)} is an angle or in a quaternion already", index)
                 taken.add(name)
-    return tuple(tuple(map(states.index, group)) for group in model.quaternions)
+            if len({name in model.outputs for name in group}) > 1:
+                raise Invalid("mixes states and outputs; make all four one or the other")
+    return tuple(tuple(places[name] for name in group) for group in model.quaternions)
 
 
 def with_unit_quaternions(x: Vector, signature: Signature, *path: str) -> Vector:
     """Each quaternion at unit length. One that is all zero or absent (NaN) is no rotation."""
     x = np.array(x)
-    for group in map(list, signature.quaternions):
+    for group in map(list, signature.space.of(range(len(x))).quaternions):
         length = np.linalg.norm(np.nan_to_num(x[group]))
         if length > 0 and np.isnan(x[group]).any():
             continue

@@ -83,9 +83,10 @@ class ModelSpec(DynamicsSpec):
     domain: SetSpec = Field(
         None, description="Bounds on the states where a nonlinear model holds and P is checked."
     )
-    angles: Names = Field(default_factory=list, description="States that wrap at +-pi.")
+    angles: Names = Field(default_factory=list, description="States and outputs that wrap at +-pi.")
     quaternions: Annotated[list[list[Name]], BeforeValidator(_nested)] = Field(
-        default_factory=list, description="Groups of four states, w first, that are an orientation."
+        default_factory=list,
+        description="Groups of four states or four outputs, w first, that are an orientation.",
     )
     signals: dict[str, Number] = Field(
         default_factory=dict,

@@ -48,7 +48,8 @@ def derived_scales(
             strongest = np.fmax.reduce([_typical(effect[:, column]) for effect in effects])
             if strongest > 0:
                 signal_scale[column] = 1 / strongest
-    return frozen(output_scale), frozen(signal_scale)
+    outputs = model.space.of(range(len(scale), len(model.quantities)))
+    return frozen(outputs.levelled(output_scale)), frozen(signal_scale)
 
 
 def _typical(sizes: Vector) -> float:

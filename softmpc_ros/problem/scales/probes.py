@@ -25,8 +25,11 @@ def response_time(model: Model, point: Vector, scale: Vector, stated: Mask) -> f
 
 
 def periodic(model: Model, point: Vector, scale: Vector) -> Mask:
-    """The states that a full turn does not change, whether or not `model.angles` names them."""
-    nx = model.nx
+    """The states that a full turn does not change, declared or not.
+
+    Only nonlinear equations are probed, and only in the states that have no declared role.
+    """
+    nx, space = model.nx, model.state_space
     points = point + scale * np.random.default_rng(0).uniform(-0.5, 0.5, (4, len(scale)))
 
     def change(state: int, angle: float) -> float:
@@ -34,8 +37,10 @@ def periodic(model: Model, point: Vector, scale: Vector) -> Mask:
         moved = [model.step(p[:nx] + turn, p[nx:]) - model.step(p[:nx], p[nx:]) for p in points]
         return float(np.fmax.reduce(np.abs((moved - turn) / scale[:nx]), axis=None))
 
-    found = [not model.linear and change(i, 2 * np.pi) < 1e-9 < change(i, 1.0) for i in range(nx)]
-    return np.array(found) | np.isin(np.arange(nx), model.angles)
+    found = space.extent == np.pi
+    for i in () if model.linear else np.flatnonzero(space.radians == 0).tolist():
+        found[i] = change(i, 2 * np.pi) < 1e-9 < change(i, 1.0)
+    return found
 
 
 def _around(model: Model, point: Vector, size: Vector) -> list[Vector]:

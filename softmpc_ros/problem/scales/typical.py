@@ -150,9 +150,7 @@ def conditioned_scales(
         scale[:nx] = np.where(wide, np.pi, scale[:nx])
         turning = np.fmin(scale[:nx], 3 * _brisk(speeds[wide], scale[:nx][wide]))
         scale[:nx] = np.where(bounded, scale[:nx], turning)
-    for quaternion in model.quaternions:
-        scale[list(quaternion)] = np.minimum(scale[list(quaternion)].max(), 1.0)
-    return frozen(scale[:nx]), frozen(scale[nx:])
+    return frozen(model.state_space.levelled(scale[:nx])), frozen(scale[nx:])
 
 
 def _brisk(speeds: Matrix, scale: Vector) -> Vector:

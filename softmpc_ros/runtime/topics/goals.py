@@ -160,9 +160,7 @@ class Trajectories(_Series):
         times, names = reader.checked_times(message, moment.next_tick), self._tracking.outputs
         if reader.joints:
             rows[:, ~np.isin(range(len(names)), held) & ~self._rests_at_target()] = np.nan
-        angles = {
-            i for i, at in enumerate(self._tracking.indices) if at in self.host.problem.model.angles
-        }
+        angles = set(self.host.problem.model.space.of(self._tracking.indices).angles)
         long_way = (np.abs(np.diff(rows[:, list(angles & reader.joints)], axis=0)) >= np.pi).any()
         derivatives = reader.derivatives(message, len(names))
         if not (derivatives or times[0] > 0 or long_way or np.isnan(rows).any()):

@@ -98,7 +98,7 @@ class Mapped:
         model, names = problem.model, variables(problem, cls.key)
         kind, fields, whole = mapped(problem, cls.key, spec)
         scalings = {name: (each.scale, each.offset) for name, each in fields.items()}
-        groups = [[model.states[i] for i in group] for group in model.quaternions]
+        groups = [[model.quantities[i] for i in group] for group in model.space.quaternions]
         # Best effort hears publishers of both kinds, but no message that was sent earlier.
         lossy = cls.stream and spec.qos.durability == "volatile"
         reliability = spec.qos.reliability or ("best_effort" if lossy else "reliable")

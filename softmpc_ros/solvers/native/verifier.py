@@ -38,7 +38,7 @@ class CompiledEvaluator:
             ),
             links=struct("Tape", code=[], places=[], work=[])
             if links is None
-            else tape(links.derivatives.value, [links.arguments], [links.results]),
+            else tape(links.dense_function, [links.arguments], [links.results]),
             defined=program.defined,
             scale=program.scale,
             lower=program.lower,

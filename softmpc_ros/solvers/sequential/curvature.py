@@ -25,7 +25,7 @@ def propagation(program: Program, z: ca.MX) -> ca.MX:
     constant = sp.coo_matrix(sp.identity(program.size) - program.definitions - program.feedback)
     rows, columns, values = constant.row, constant.col, ca.MX(ca.DM(constant.data))
     if (links := program.links) is not None:
-        _, jacobians = links.derivatives.linearisation().map(len(links.results))(links.points(z))
+        _, jacobians = links.linearisation.map(len(links.results))(links.points(z))
         rows = np.append(rows, links.jacobian_entries[0])
         columns = np.append(columns, links.jacobian_entries[1])
         values = ca.vertcat(values, -ca.sparsity_cast(jacobians, _column(jacobians.nnz())))

@@ -68,9 +68,7 @@ class StagedQp:
         self._jacobian: list[_Entries] = []
         if links is not None:
             rows, columns = links.jacobian_entries
-            _, jacobians = links.derivatives.linearisation().map(len(links.results))(
-                links.points(z)
-            )
+            _, jacobians = links.linearisation.map(len(links.results))(links.points(z))
             nonzeros = ca.sparsity_cast(jacobians, ca.Sparsity.dense(jacobians.nnz(), 1))
             outputs.append(nonzeros * (program.scale[columns] / program.scale[rows]))
             self._jacobian = [(np.searchsorted(program.defined, rows), self._column[columns])]

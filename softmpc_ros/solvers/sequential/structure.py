@@ -11,7 +11,6 @@ import scipy.sparse as sp
 
 from softmpc_ros.formulations.program import Indices, Links, Program
 from softmpc_ros.problem.arrays import Mask
-from softmpc_ros.problem.model import Derivatives
 from softmpc_ros.solvers.native.library import struct
 from softmpc_ros.solvers.native.tape import tape
 
@@ -75,7 +74,7 @@ def _ball(at: Indices, entry: int) -> Links:
     """Defines `entry` so that it is at most 0 in the ball. It is smooth, and far out a norm."""
     point = ca.SX.sym("point", len(at))
     excess = ca.sqrt(2 * ca.sumsqr(point) + 2) - 2
-    return Links(Derivatives(ca.Function("ball", [point], [excess])), at[None], np.array([[entry]]))
+    return Links(ca.Function("ball", [point], [excess]), at[None], np.array([[entry]]))
 
 
 def _stages(program: Program) -> Indices:

@@ -13,6 +13,7 @@ from softmpc_ros.nodes.launching import Arguments, description
 from softmpc_ros.nodes.launching.playback import CLOCK, Playback, check_playable
 from softmpc_ros.nodes.launching.processes import end_with_it, fail_with_it, scratch_file
 from softmpc_ros.problem import parse_value
+from softmpc_ros.problem.ros_spec import ACTION_KEYS
 from softmpc_ros.runtime import routes
 
 # Errors name the flags of `softmpc replay`.
@@ -56,7 +57,9 @@ def _controller(arguments: Arguments, remappings: dict[str, str]) -> list[Any]:
     commands = routes(arguments.problem()).commands
     away = {route.topic: f"replay/{route.topic.lstrip('~/')}" for route in commands}
     moved = list((remappings | away).items())
-    return arguments.controller({"use_sim_time": True}, remappings=moved, on_exit=fail_with_it)
+    # No client calls a replay, and the packages of the actions may be absent.
+    parameters = {"use_sim_time": True, **{f"ros.{key}": "null" for key in ACTION_KEYS}}
+    return arguments.controller(parameters, remappings=moved, on_exit=fail_with_it)
 
 
 def _player(arguments: Arguments, bag: BagReader, playback: Playback) -> list[Any]:

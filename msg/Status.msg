@@ -8,7 +8,7 @@ float64 slack
 float64 v_slack
 # Seconds that the step took.
 float64 solve_time
-# optimal, fallback or infeasible; for the safe input, stale, disabled, rejected or stopped.
+# optimal, fallback or infeasible; for the safe input, stale, disabled, rejected, idle or stopped.
 string status
 # Why the status is not optimal.
 string reason

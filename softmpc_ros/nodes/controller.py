@@ -232,7 +232,7 @@ class ControllerNode(LifecycleNode):
         now = time.monotonic()
         self._logged = {kind: until for kind, until in self._logged.items() if until > now}
         for kind, finding in findings.items():
-            if kind not in self._logged:
+            if finding.level != OK and kind not in self._logged:
                 self._logged[kind] = now + _LOG_INTERVAL
                 # rclpy ties each line of code to one severity.
                 if finding.level == ERROR:

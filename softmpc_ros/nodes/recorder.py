@@ -48,6 +48,7 @@ class Recording:
             ("/clock", "rosgraph_msgs/msg/Clock", best_effort(RECORD_DEPTH)),
             (f"{controller}/reference", "softmpc_ros/msg/Reference", LATCHED),
             (f"{controller}/detail", "softmpc_ros/msg/Detail", deep),
+            (f"{controller}/goal", "softmpc_ros/msg/GoalState", deep),
             ("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray", deep),
             (f"{controller}/prediction", "softmpc_ros/msg/Prediction", deep),
             # Last, so that a controller which has found this subscription has found them all.

@@ -5,7 +5,7 @@ from __future__ import annotations
 from softmpc_ros.problem.mistakes import Invalid, shown, suggestion
 from softmpc_ros.problem.problem import Problem
 from softmpc_ros.problem.ros_fields import mapped, variables
-from softmpc_ros.problem.ros_spec import HOLD, NONE, TOPIC_KEYS
+from softmpc_ros.problem.ros_spec import ACTION_KEYS, HOLD, NONE, TOPIC_KEYS
 from softmpc_ros.problem.shapes import index_of, under
 
 MAX_DELAY_SAMPLES = 1000
@@ -22,14 +22,25 @@ def check_ros(problem: Problem) -> None:
         if getattr(ros, key) and not variables(problem, key):
             raise Invalid(_LACKING[carries.variables].format(key), key)
         _check_names(problem, key, every=carries.every, once=carries.once)
-    if ros.path and tracking is not None and tracking.speed is None:
-        raise Invalid("a path needs `tracking.speed`; add it", "path")
+    for key in (*ACTION_KEYS, "speed_limit", "speed_scale"):
+        if getattr(ros, key) and tracking is None:
+            raise Invalid("this needs a `tracking` section; add one, or remove this", key)
+    for key in ("path", "follow_path"):
+        if getattr(ros, key) and tracking is not None and tracking.speed is None:
+            raise Invalid("a path needs `tracking.speed`; add it", key)
+    for key, like in ACTION_KEYS.items():
+        if (action := getattr(ros, key)) is not None:
+            with under(key):
+                for name in mapped(problem, like, action.as_topic()).fields:
+                    index_of(name, variables(problem, like), "fields", name)
     topics = [entry.topic for entry in ros.command]
     for number, topic in enumerate(topics):
         if topic in topics[:number]:
             message = "this topic has an entry already; put all its fields into one"
             raise Invalid(message, "command", number, "topic")
     _check_safe_input(problem)
+    if ros.idle == "quiet":
+        _check_quiet(problem)
     if ros.delay.actuator > MAX_DELAY_SAMPLES * problem.sample_time:
         message = f"more than the limit of {MAX_DELAY_SAMPLES} samples; give it in seconds"
         raise Invalid(message, "delay", "actuator")
@@ -47,6 +58,18 @@ def _check_names(problem: Problem, key: str, *, every: bool, once: bool) -> None
                 seen.add(name)
     if every and entries and (missing := [name for name in names if name not in seen]):
         raise Invalid(f"no field is given for {', '.join(missing)}; add one for each", key)
+
+
+def _check_quiet(problem: Problem) -> None:
+    """The one stop is all that stands between the last command and a silence."""
+    ros, tracking = problem.ros, problem.tracking
+    if tracking is None or tracking.tolerance is None:
+        raise Invalid("`quiet` needs `tracking.tolerance`, to tell when it has arrived", "idle")
+    if NONE in ros.safe_words(problem.model.inputs).values():
+        message = "`quiet` would leave the last command standing; give `safe_input` a value"
+        raise Invalid(message, "idle")
+    if any(entry.qos.reliability == "best_effort" for entry in ros.command):
+        raise Invalid("`quiet` sends one stop, so the commands must be `reliable`", "idle")
 
 
 def _check_safe_input(problem: Problem) -> None:

@@ -7,7 +7,14 @@ from typing import NamedTuple
 
 from softmpc_ros.problem.mistakes import Invalid
 from softmpc_ros.problem.problem import Problem
-from softmpc_ros.problem.ros_spec import BOOL, JOINT_TRAJECTORY, PATH, TOPIC_KEYS
+from softmpc_ros.problem.ros_spec import (
+    BOOL,
+    FLOAT,
+    JOINT_TRAJECTORY,
+    PATH,
+    SPEED_LIMIT,
+    TOPIC_KEYS,
+)
 from softmpc_ros.problem.topic_spec import CommandSpec, FieldSpec, TopicSpec
 
 EVERY = "[]"
@@ -18,6 +25,12 @@ _OF_A_JOINT = re.compile(r"\b(position|velocity|effort)(\[.*\])$")
 _IN_A_POINT = {"position": "positions", "velocity": "velocities", "effort": "effort"}
 _COORDINATE = re.compile(r"(?:p|(?!v)\w+_)?([xyz])")
 _HEADINGS = ("yaw", "theta", "heading", "psi")
+_NUMBERS = dict.fromkeys((FLOAT, "std_msgs/msg/Float32"), "data")
+_ONLY_FIELDS = {  # of the keys that carry one value, by type
+    "enable": {BOOL: "data"},
+    "speed_limit": {SPEED_LIMIT: "speed_limit", **_NUMBERS},
+    "speed_scale": {"control_msgs/msg/SpeedScalingFactor": "factor", **_NUMBERS},
+}
 
 
 class Mapped(NamedTuple):
@@ -52,8 +65,8 @@ def mapped(problem: Problem, key: str, entry: TopicSpec) -> Mapped:
         return Mapped(kind, {n: _plain(f"{array}[{i}]") for i, n in enumerate(names)}, array)
     if kind and isinstance(entry, CommandSpec) and entry.constants:
         return Mapped(kind, {})
-    if key == "enable" and kind == BOOL:
-        return Mapped(kind, {"enable": _plain("data")})
+    if kind and (only := _ONLY_FIELDS.get(key, {}).get(kind)):
+        return Mapped(kind, {key: _plain(only)})
     if key in ("path", "trajectory") and kind in (PATH, JOINT_TRAJECTORY):
         states = state_fields(problem)
         guess = in_a_path if kind == PATH else _in_a_joint_trajectory

@@ -16,6 +16,8 @@ from softmpc_ros.problem.topic_spec import (
     AppliedSpec,
     CommandSpec,
     EnableSpec,
+    FollowJointTrajectorySpec,
+    FollowPathSpec,
     SignalSpec,
     Timeout,
     TopicSpec,
@@ -24,7 +26,10 @@ from softmpc_ros.problem.topic_spec import (
 MAX_TOPICS = 300
 HOLD, NONE, IGNORE = "hold", "none", "ignore"
 PATH, JOINT_TRAJECTORY = "nav_msgs/msg/Path", "trajectory_msgs/msg/JointTrajectory"
-BOOL = "std_msgs/msg/Bool"
+BOOL, FLOAT = "std_msgs/msg/Bool", "std_msgs/msg/Float64"
+SPEED_LIMIT = "nav2_msgs/msg/SpeedLimit"
+ACTION_KEYS = {"follow_path": "path", "follow_joint_trajectory": "trajectory"}
+"""Each key that names an action server, and the key of the topics that carry the same."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,7 @@ _STATES = Carries("measured", own=("softmpc_ros/msg/State", "x"), every=True, on
 _TARGETS = Carries("tracked", own=("softmpc_ros/msg/Target", "y"))
 _COMMANDS = Carries("inputs", own=("softmpc_ros/msg/Input", "u"), every=True)
 _APPLIED = Carries("inputs", own=_COMMANDS.own, once=True)
+_LIMITS, _SCALES = Carries(("speed_limit",), SPEED_LIMIT), Carries(("speed_scale",), FLOAT)
 
 
 def _entries(value: Any) -> Any:
@@ -49,6 +55,10 @@ def _entries(value: Any) -> Any:
     if not isinstance(listed, list):
         return value
     return [{"topic": entry} if isinstance(entry, str) else entry for entry in listed]
+
+
+def _named(value: Any) -> Any:
+    return {"name": value} if isinstance(value, str) else value
 
 
 def _topics(description: str) -> Any:
@@ -76,7 +86,7 @@ _ENTRY = {"type": ["number", "string"]}
 _FORMS = [_ENTRY, {"type": "array", "items": _ENTRY}]
 _FORMS += [{"type": "object", "additionalProperties": _ENTRY}]
 SafeInputSpec = Annotated[Any, PlainValidator(_safe_input), WithJsonSchema({"anyOf": _FORMS})]
-_Listed = BeforeValidator(_entries)
+_Listed, _Named = BeforeValidator(_entries), BeforeValidator(_named)
 
 
 class DelaySpec(Spec):
@@ -108,6 +118,11 @@ class RosSpec(Spec):
         None,
         description="Sent when the controller cannot act. Each entry is a number, `hold`, a "
         "state's name or `none`. Default: the operating point's.",
+    )
+    idle: Literal["control", "quiet"] = Field(
+        "control",
+        description="What it does with no goal, or once it has arrived or stopped. `quiet`: send "
+        "the safe input once, and then nothing until the next goal.",
     )
     frame: str | None = Field(
         None,
@@ -143,6 +158,19 @@ class RosSpec(Spec):
     )
     enable: Annotated[list[EnableSpec], _Listed, Carries(("enable",), BOOL)] = _topics(
         "Topics that must all say true, or the safe input goes out."
+    )
+    speed_limit: Annotated[list[TopicSpec], _Listed, _LIMITS] = _topics(
+        "Topics that limit the speed along paths, by default as `nav2_msgs/msg/SpeedLimit`."
+    )
+    speed_scale: Annotated[list[TopicSpec], _Listed, _SCALES] = _topics(
+        "Topics with a factor that slows trajectories and paths, by default as "
+        "`std_msgs/msg/Float64`."
+    )
+    follow_path: Annotated[FollowPathSpec | None, _Named] = Field(
+        None, description="The name of an action server for Nav2. It needs `tracking.speed`."
+    )
+    follow_joint_trajectory: Annotated[FollowJointTrajectorySpec | None, _Named] = Field(
+        None, description="The name of an action server for MoveIt."
     )
     delay: DelaySpec = Field(
         default_factory=lambda: DelaySpec.model_validate({}), description="Delay compensation."

@@ -76,16 +76,20 @@ def _field(value: Any) -> Any:
     return value
 
 
+_Name = Annotated[str, AfterValidator(_topic_name)]
+_Fields = dict[str, Annotated[str | FieldSpec, BeforeValidator(_field)]]
+
+
 class TopicSpec(Spec):
     """A topic, and where in its messages each variable stands."""
 
-    topic: Annotated[str, AfterValidator(_topic_name)] = Field(
+    topic: _Name = Field(
         description="Its name, relative to the node's namespace unless it begins with `/`."
     )
     type: Annotated[str, AfterValidator(full_type_name)] | None = Field(
         None, description="Its message type. Default, without `fields`: this package's own."
     )
-    fields: dict[str, Annotated[str | FieldSpec, BeforeValidator(_field)]] = Field(
+    fields: _Fields = Field(
         default_factory=dict,
         description="The field path of each variable, such as `linear.x` or `position[joint]`; "
         "or `path`, `scale` and `offset`.",
@@ -143,4 +147,42 @@ class SignalSpec(TopicSpec):
     )
     interval: Positive | None = Field(
         None, description="Seconds between the entries of a forecast that have no times."
+    )
+
+
+class ActionSpec(Spec):
+    """An action server."""
+
+    name: _Name = Field(
+        description="Its name, relative to the node's namespace unless it begins with `/`."
+    )
+    fields: _Fields = Field(
+        default_factory=dict, description="As for a topic with the goal's path or trajectory."
+    )
+
+    def as_topic(self) -> TopicSpec:
+        """The topic that would carry the same path or trajectory."""
+        return TopicSpec.model_validate({"topic": self.name, "fields": self.fields})
+
+
+class FollowPathSpec(ActionSpec):
+    """A server of `nav2_msgs/action/FollowPath`. The defaults are those of Nav2."""
+
+    progress_distance: Positive = Field(0.5, description="Metres that count as progress.")
+    progress_timeout: Timeout = Field(
+        10.0, description="Seconds without progress until a goal is aborted; `.inf` for never."
+    )
+
+
+class FollowJointTrajectorySpec(ActionSpec):
+    """A server of `control_msgs/action/FollowJointTrajectory`. A goal's tolerances come first."""
+
+    path_tolerance: Timeout | None = Field(
+        None, description="How far a joint may be from the trajectory. Default: any distance."
+    )
+    goal_time_tolerance: Timeout | None = Field(
+        None, description="Seconds by which the goal may be reached late. Default: any."
+    )
+    stopped_velocity_tolerance: Timeout = Field(
+        0.01, description="How far a measured velocity may be from the last point's, at the goal."
     )

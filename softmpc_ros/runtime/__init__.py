@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from softmpc_ros.runtime.engine import Engine, Tick
     from softmpc_ros.runtime.records import (
         detail_fields,
+        goal_fields,
         problem_fields,
         reference_fields,
         status_fields,
@@ -32,6 +33,7 @@ __all__ = [
     "Wiring",
     "Writer",
     "detail_fields",
+    "goal_fields",
     "problem_fields",
     "reader_for",
     "reference_fields",

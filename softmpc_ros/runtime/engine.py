@@ -14,12 +14,13 @@ from softmpc_ros.errors import SoftMpcError, StateError
 from softmpc_ros.runtime.frames.tree import UnplacedError
 from softmpc_ros.runtime.guidance import Waiting
 from softmpc_ros.runtime.messages.readers import Reader
-from softmpc_ros.runtime.tick import DISABLED, STALE, STOPPED, Context, Hindrance, Tick
+from softmpc_ros.runtime.tick import DISABLED, IDLE, STALE, STOPPED, Context, Hindrance, Tick
 from softmpc_ros.runtime.ticker import Ticker
 from softmpc_ros.runtime.times import SECOND
 from softmpc_ros.runtime.timing.pace import Pace
 from softmpc_ros.runtime.timing.watchdog import Watchdog
 from softmpc_ros.runtime.topics.kind import Effect, Moment, state_timeout
+from softmpc_ros.step import Outcome
 
 __all__ = ["DISABLED", "STALE", "STOPPED", "Engine", "Tick"]
 
@@ -95,6 +96,11 @@ class Engine(Ticker):
                 self._offer(each.reader, each.message, since)
         return accepted
 
+    def moment_at(self, now: int, steady: int | None = None) -> Moment:
+        """For a message that arrives now, and is handed straight to its kind."""
+        self._advance(now, steady)
+        return self._moment()
+
     def refuse(self, reader: Reader, error: SoftMpcError) -> None:
         """Count a message as refused. What is in force stays."""
         kind = self.kinds[reader.route.role]
@@ -140,6 +146,12 @@ class Engine(Ticker):
     @property
     def clock_is_dead(self) -> bool:
         return self._watchdog.clock_is_dead
+
+    @property
+    def outcome(self) -> Outcome:
+        """Of the goal in force, at the last command."""
+        resting = Outcome.STOPPED if self.safe_status == IDLE else self.controller.progress.outcome
+        return self.guidance.finished or resting
 
     def waiting_for(self, now: int, resolve: Callable[[str], str] = str) -> str:
         """Names the states and signals that are missing or too old, with their topics and types."""
@@ -221,9 +233,23 @@ class Engine(Ticker):
         hindrance = self._hindrance(now)
         if hindrance is None and self._incomplete and not (hindrance := self._silence(now)):
             return None
-        return self._tick(now, stamp, hindrance)
+        return self._tick(now, stamp, hindrance or self._idleness())
+
+    def _idleness(self) -> Hindrance | None:
+        """With `ros.idle: quiet`, a goal that has ended is not taken up again."""
+        if self.problem.ros.idle != "quiet":
+            return None
+        guidance, outcome = self.guidance, self.controller.progress.outcome
+        commanding = guidance.step is not None
+        if commanding and outcome in (Outcome.ARRIVED, Outcome.STOPPED):
+            guidance.finish(outcome)
+        if guidance.finished or (not commanding and self.controller.goal.kind in ("hold", "stop")):
+            return Hindrance(IDLE, f"it has {guidance.finished or 'no goal'}")
+        return None
 
     def _tick(self, now: int, stamp: int, hindrance: Hindrance | None) -> Tick:
+        for kind in self._mapped:
+            kind.before_tick()
         time, known = self._watchdog.time, self.guidance.context()
         for kind in self._told:
             known.update(kind.context(time))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from softmpc_ros.runtime.engine import Engine, Tick
+from softmpc_ros.runtime.orders import Orders
 
 FORMAT = "# softmpc_ros bag 2\n"
 """The first line of a recorded problem. Format 1 has none."""
@@ -60,6 +61,27 @@ def detail_fields(tick: Tick) -> dict[str, Any]:
         "backup": bool(step and step.backup),
         "stalled": bool(step and step.stalled),
         **context._asdict(),
+    }
+
+
+def goal_fields(engine: Engine, orders: Orders, tick: Tick) -> dict[str, Any]:
+    """Every field of GoalState after its header."""
+    controller = engine.controller
+    progress, limit = controller.progress, controller.speed_limit
+    return {
+        "session": tick.session,
+        "sequence": tick.sequence,
+        "id": controller.goal.id,
+        "kind": controller.goal.kind,
+        "outcome": str(engine.outcome),
+        "origin": orders.origin,
+        "remaining": float(progress.remaining),
+        "time": float(progress.time),
+        "duration": float(progress.duration),
+        "error": _numbers(progress.error),
+        "speed_limit": math.inf if limit is None else float(limit),
+        "speed_scale": float(controller.speed_scale),
+        "requested": list(orders.requested),
     }
 
 

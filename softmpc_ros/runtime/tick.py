@@ -7,7 +7,8 @@ from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.runtime.sensing.measurements import Measured
 from softmpc_ros.step import Step
 
-STALE, DISABLED, STOPPED, REJECTED = SAFE_STATUSES = "stale", "disabled", "stopped", "rejected"
+SAFE_STATUSES = "stale", "disabled", "stopped", "rejected", "idle"
+STALE, DISABLED, STOPPED, REJECTED, IDLE = SAFE_STATUSES
 
 
 class Hindrance(NamedTuple):

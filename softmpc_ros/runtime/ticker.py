@@ -18,7 +18,7 @@ from softmpc_ros.runtime.sensing.delay import Predictor
 from softmpc_ros.runtime.sensing.filtering import Filtering
 from softmpc_ros.runtime.sensing.measurements import Measured
 from softmpc_ros.runtime.sensing.observers import Observer
-from softmpc_ros.runtime.tick import DISABLED, REJECTED, STALE, STOPPED, Context, Tick
+from softmpc_ros.runtime.tick import DISABLED, IDLE, REJECTED, STALE, STOPPED, Context, Tick
 from softmpc_ros.runtime.topics import HEARD, routes
 from softmpc_ros.runtime.topics.goals import Targets
 from softmpc_ros.runtime.topics.kind import Kind
@@ -58,6 +58,7 @@ class Ticker:
         self._check = LastCheck(self.problem)
         self._sequence = 0
         self._restarted = False
+        self._quiet = False  # it has been idle since its last command
         self._moved = False  # somebody else may have moved the plant, and `hold` must not undo it
 
     @property
@@ -108,7 +109,7 @@ class Ticker:
         """
         controller, actuators, observer = self.controller, self.actuators, self.observer
         if self.safe_status is not None:
-            self.safe_status = None
+            self.safe_status, self._quiet = None, False
             self.controller.reset()  # the estimate of the disturbance assumes unbroken ticks
         actuators.note_state(measured.values, None)
         self._heed(context, controlling=True)
@@ -139,14 +140,19 @@ class Ticker:
     def protect(
         self, measured: Measured, context: Context, now: int, status: str, reason: str
     ) -> Tick:
-        """The safe input. With the status STOPPED, it is the last."""
-        self.counts[status] += status != self.safe_status
+        """The safe input. With the status STOPPED, it is the last.
+
+        After IDLE others may drive the plant, so it goes out only when the status changes.
+        """
+        repeated = status == self.safe_status
+        self.counts[status] += not repeated
+        self._quiet |= status == IDLE
         self.active = status != STOPPED
         self._moved |= status == DISABLED and self.counts["ticks"] > 0
         self.safe_status, self.guidance.step = status if self.active else None, None
         self.actuators.note_state(measured.values, None)
         self._heed(context, controlling=False)
-        u = self.safe_input
+        u = np.full(self.problem.model.nu, np.nan) if self._quiet and repeated else self.safe_input
         self.actuators.note_sent(u, safe=True)
         self.controller.note_applied(self.actuators.holding)
         self.observer.sent(self.actuators.holding, now, safe=True)

@@ -92,10 +92,12 @@ def header(stamp):
     return {"stamp": {"sec": sec, "nanosec": nanosec}}
 
 
+def _stamped(stamp, fields):
+    return fields | {"header": fields.get("header", {}) | header(stamp)} if stamp else fields
+
+
 def encoded(type_name, stamp=0, **fields):
-    if stamp:
-        fields["header"] = fields.get("header", {}) | header(stamp)
-    return definition(type_name).encode(fields)
+    return definition(type_name).encode(_stamped(stamp, fields))
 
 
 def message(type_name, stamp=0, **fields):
@@ -130,8 +132,11 @@ class Rig:
         found = routes(self.problem)
         self.states = [Reader(route, definition(route.type)) for route in found.states]
         self.targets = [Reader(route, definition(route.type)) for route in found.targets]
-        self.readers = {r.topic: reader_for(r, definition(r.type)) for r in found.heard}
+        self.readers = {r.topic: reader_for(r, self.definition(r.type)) for r in found.heard}
         self.engine.start(0)
+
+    def definition(self, type_name):
+        return definition(type_name)
 
     def send(self, now, stamp=0, number=0, **fields):
         reader = self.states[number]
@@ -141,7 +146,7 @@ class Rig:
         """A message on any topic that the controller hears, from its bytes as in the node."""
         reader = self.readers[topic]
         try:
-            decoded = reader.decode(encoded(reader.type, stamp, **fields))
+            decoded = reader.decode(self.definition(reader.type).encode(_stamped(stamp, fields)))
         except StateError as error:
             return self.engine.refuse(reader, error)
         return self.engine.hear(reader, decoded, now)

@@ -47,7 +47,12 @@ class Companions:
         due = sorted(key for key in self._references if key[0] == session and key[1] <= count)
         if len(due) < count - given:
             yield None
-        for message in map(self._references.pop, due):
-            if message.names and len(message.values) % len(message.names) == 0:
-                values = np.reshape(message.values, (-1, len(message.names)))
-                yield Reference(message.kind, message.names, values, message.times, message.speed)
+        yield from filter(None, (reference_in(self._references.pop(key)) for key in due))
+
+
+def reference_in(message: Any) -> Reference | None:
+    """None if the message is not sound."""
+    if not message.names or len(message.values) % len(message.names):
+        return None
+    values = np.reshape(message.values, (-1, len(message.names)))
+    return Reference(message.kind, message.names, values, message.times, message.speed)

@@ -12,6 +12,7 @@ from softmpc_ros.problem.ros_fields import variables
 from softmpc_ros.problem.ros_spec import HOLD
 from softmpc_ros.problem.spec import ProblemSpec
 from softmpc_ros.runtime import Change, Engine
+from softmpc_ros.runtime.guidance import Reference
 from softmpc_ros.runtime.records import FORMAT
 from softmpc_ros.runtime.topics import KINDS
 from softmpc_ros.runtime.tuning import LAMBDA, TARGET, described_values, keeping_the_end
@@ -77,6 +78,19 @@ class Engines:
             f"{key}.".startswith(f"{given}.") or given.startswith((f"{key}.", f"{key}["))
             for given in self._overrides
         )
+
+    def put(self, reference: Reference) -> None:
+        """Hand a recorded reference to the controller, or warn why not."""
+        what = f"A recorded {reference.kind}"
+        if (kind := self.engine.recorder_of(reference)) is None:
+            self.warn(f"{what} is unknown to this release.")
+        elif kind.goal and self.pins_reference:
+            self.warn(REPLACED)
+        else:
+            try:
+                kind.replay(reference, self)
+            except SoftMpcError as error:
+                self.warn(f"{what} does not fit and was left out: {error}")
 
     def adopt(self, revision: Revision) -> bool:
         """Put a recorded revision in force. False if the replay cannot go on with it."""

@@ -13,6 +13,7 @@ from softmpc_ros.analysis.replay.engines import Engines
 from softmpc_ros.analysis.replay.nearby import Index, Message, Nearby, Readers, looking_ahead
 from softmpc_ros.analysis.replay.outcome import Replayed
 from softmpc_ros.analysis.replay.recorded_commands import RecordedCommands
+from softmpc_ros.analysis.replay.requests import Requests
 from softmpc_ros.analysis.replay.status_clock import StatusClock
 from softmpc_ros.errors import StateError
 from softmpc_ros.problem import Problem
@@ -42,7 +43,7 @@ class OwnTicks:
         self._heard, self._commands = heard, commands
         self._steady: int | None = None  # beside a simulated clock: the time of recording
         self._revisions = deque(recording.revisions[1:])
-        self._stamped = Nearby(commands)
+        self._stamped, self.requests = Nearby(commands), Requests(recording)
         self._recorded = RecordedCommands(engines.first.model.nu)
         self._commanded = _inputs(commands, "command")
         self._known = self._commanded | _inputs(heard, "applied")
@@ -89,7 +90,8 @@ class OwnTicks:
 
     def _ticks(self, messages: Iterable[Message]) -> Iterator[Tick]:
         clock = self._clock
-        indexes: list[Index] = [self._stamped, *([clock] if isinstance(clock, StatusClock) else [])]
+        indexes: list[Index] = [self._stamped, self.requests]
+        indexes += [clock] if isinstance(clock, StatusClock) else []
         for topic, time, message in looking_ahead(messages, *indexes):
             if isinstance(clock, str):
                 self._steady = max(time, self._steady or 0)
@@ -128,6 +130,8 @@ class OwnTicks:
         for reader in self._commands.get(topic, ()):
             with suppress(StateError):
                 self._recorded.add(reader.read(message), self._now or 0)
+        if (requested := self.requests.find(topic, message)) is not None:
+            self._engines.put(requested)
         for reader in self._heard.get(topic, ()):
             if reader.route.role == "state":
                 if self._now is None:

@@ -10,7 +10,6 @@ from softmpc_ros.analysis.replay.companions import Companions
 from softmpc_ros.analysis.replay.engines import REPLACED, Engines
 from softmpc_ros.analysis.replay.nearby import Message, Nearby, Readers, looking_ahead
 from softmpc_ros.analysis.replay.outcome import Replayed
-from softmpc_ros.errors import SoftMpcError
 from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.problem.ros_fields import variables
 from softmpc_ros.problem.spec import ProblemSpec
@@ -101,19 +100,10 @@ class RecordedTicks:
         for reference in self.companions.references(session, count) if count else ():
             if reference is None:
                 self._warn("The bag lacks a path, trajectory or forecast; the inputs may differ.")
-            elif (kind := engine.recorder_of(reference)) is None:
-                self._warn(f"A recorded {reference.kind} is unknown to this release.")
-            else:
-                if kind.goal:
-                    self._following = kind is not engine.targets
-                    if self._engines.pins_reference:
-                        self._warn(REPLACED)
-                        continue
-                try:
-                    kind.replay(reference, self._engines)
-                except SoftMpcError as error:
-                    what = f"A recorded {reference.kind}"
-                    self._warn(f"{what} does not fit and was left out: {error}")
+                continue
+            if (kind := engine.recorder_of(reference)) is not None and kind.goal:
+                self._following = kind is not engine.targets
+            self._engines.put(reference)
         engine.guidance.unsent.clear()
 
     def _follow_revisions(self, status: Any) -> bool:

@@ -21,7 +21,7 @@ from softmpc_ros.runtime.topics import KINDS
 
 CLOCK = "/clock"
 _DAY = 86_400 * SECOND  # a node that is further from the time of recording runs on /clock
-_HEARD = (*(key for key in KINDS if key in TOPIC_KEYS), "frame", "transform_timeout")
+_HEARD = (*(key for key in KINDS if key in TOPIC_KEYS), "frame", "transform_timeout", "idle")
 _TIMING_KEYS = ("sample_time", *(f"ros.{key}" for key in ("trigger", "state_timeout", *_HEARD)))
 
 
@@ -74,8 +74,10 @@ class Replay:
             if clock == "auto" and topic is None and (topic := recording.status_topic):
                 source = StatusClock(topic)
             self._schedule = OwnTicks(recording, self._engines, heard, commands, source)
-            self._topics = {*heard, *commands, *filter(None, [topic])}
-            self._unused = UnusedGoals(recording, found.heard, heard, self._engines.pins_reference)
+            self._topics = {*heard, *commands, *self._schedule.requests.topics}
+            self._topics.update(filter(None, [topic]))
+            replaced = self._engines.pins_reference
+            self._unused = UnusedGoals(recording, found.heard, heard, replaced, takes_requests=True)
         self._read = self._topics | (self._unused.topics if self._unused else set())
         self.messages = sum(map(bag.count, self._read))
 

@@ -8,8 +8,9 @@ from diagnostic_msgs.msg import DiagnosticStatus
 
 from softmpc_ros.runtime import Engine, Tick
 from softmpc_ros.runtime.actuation.cut_off import CutOff
-from softmpc_ros.runtime.tick import DISABLED, REJECTED, STALE
+from softmpc_ros.runtime.tick import DISABLED, IDLE, REJECTED, STALE
 from softmpc_ros.runtime.topics import HEARD
+from softmpc_ros.step import Outcome
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 _COUNTS = (
@@ -25,6 +26,7 @@ _COUNTS = (
     "infeasible",
     "deadlines_missed",
 )
+_STALLED = "stalled: the plant has stopped short of its target, so its goal is blocked"
 _CUT_OFF = (
     "the plant does not answer its input, and the offset's estimate is winding up. "
     "If an e-stop or a mux can cut the actuator off, map it as ros.enable or ros.applied"
@@ -71,7 +73,7 @@ class Health:
             found[tick.status] = Finding(level, f"{tick.status}: {tick.reason}")
             self._latest[f"last_{tick.status}"] = tick.reason
         if step.stalled:
-            found["stalled"] = Finding(WARN, "stalled: the plant has stopped short of its target")
+            found["stalled"] = Finding(WARN, _STALLED)
         if step.clipped:
             found["clipped"] = Finding(WARN, "the input was clipped, so the guarantee is suspended")
         if not step.bound_kept:
@@ -102,10 +104,20 @@ class Health:
             found["jump"] = Finding(WARN, "time jumped back, so the controller started afresh")
         if new["deadlines_missed"]:
             found["deadline"] = Finding(WARN, f"deadlines missed: {new['deadlines_missed']}")
+        if self._has_ended():
+            found["goal"] = Finding(OK, str(engine.outcome))
         figures = self._figures()
         self._findings, self._violations, self._slowest = {}, {}, 0.0
         self._counted = engine.counts.copy()
         return found, figures
+
+    def _has_ended(self) -> bool:
+        """Without a tolerance, a plant that stands at its target is simply `active`."""
+        engine, tracking = self._engine, self._engine.problem.tracking
+        if tracking is None or not engine.active or engine.safe_status not in (None, IDLE):
+            return False
+        arrived = engine.outcome == Outcome.ARRIVED and tracking.tolerance is not None
+        return arrived or engine.outcome == Outcome.STOPPED
 
     def _figures(self) -> dict[str, str]:
         engine = self._engine
@@ -120,6 +132,13 @@ class Health:
             "last_refusal": engine.last_refusal,
             **self._latest,
         }
+        if engine.problem.tracking is not None:
+            goal = engine.controller.goal
+            figures |= {
+                "goal": str(engine.outcome),
+                "goal_kind": goal.kind,
+                "goal_id": str(goal.id),
+            }
         if self._tick is not None and self._tick.step is not None:
             figures["status"] = self._tick.status
             figures["slack"] = f"{self._tick.step.slack:.6g}"

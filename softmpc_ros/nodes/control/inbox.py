@@ -127,6 +127,7 @@ class Inbox:
             queue = queues.setdefault(kind.goal or kind.key, _Queue(kind.supersedes))
             queue.topics.append(_Topic(reader, subscription, burst, arrivals, deque(maxlen=burst)))
         self._queues, self._stops = list(queues.values()), queues.get(Enables.key)
+        self._goals_since = 0
         self._own = {topic.subscription for queue in self._queues for topic in queue.topics}
         self._decoders = ThreadPoolExecutor(len(queues), "decoder")
         entities.callback(self._decoders.shutdown, wait=False, cancel_futures=True)
@@ -150,6 +151,10 @@ class Inbox:
                     self._deliver(queue, letter)
                     self._listener.answer()
                 turn.again()
+
+    def drop_older_goals(self) -> None:
+        """A goal or a stop has come another way, and has overtaken those that are still unread."""
+        self._goals_since = time.monotonic_ns()
 
     def _take(self, queue: _Queue, ready: Any, again: Callable[[], None]) -> None:
         """Fetch waiting messages, still as bytes, and begin a batch when there is none."""
@@ -210,6 +215,8 @@ class Inbox:
         """If the newest is refused, the one before it has its turn."""
         newest = letter is queue.batch[-1]
         queue.batch.remove(letter)
+        if letter.arrival < self._goals_since and self._engine.kinds[letter.reader.route.role].goal:
+            return
         if isinstance(letter.decoded, _Decoded):
             age = time.monotonic_ns() - letter.arrival
             if self._listener.note(letter.reader, letter.decoded.message, age) and newest:

@@ -5,17 +5,19 @@ from typing import Any
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 
-from softmpc_ros.msg import Detail, Prediction, Reference, ResolvedProblem, Status
+from softmpc_ros.msg import Detail, GoalState, Prediction, Reference, ResolvedProblem, Status
 from softmpc_ros.nodes.common.messages import LATCHED, STATUS_DEPTH, fill, nanoseconds
 from softmpc_ros.runtime import (
     Engine,
     Tick,
     detail_fields,
+    goal_fields,
     problem_fields,
     reference_fields,
     status_fields,
 )
 from softmpc_ros.runtime.frames.ground import Ground
+from softmpc_ros.runtime.orders import Orders
 from softmpc_ros.step import Step
 
 _USUAL_FRAME = "map"  # of a plan whose states name none; RViz starts with it
@@ -28,10 +30,11 @@ class Reporters:
         self._node = node
         self.status = node.create_publisher(Status, "~/status", STATUS_DEPTH)
         self._detail = node.create_publisher(Detail, "~/detail", STATUS_DEPTH)
+        self._goal = node.create_publisher(GoalState, "~/goal", STATUS_DEPTH)
         self._prediction = node.create_publisher(Prediction, "~/prediction", 10)
         self._problem = node.create_publisher(ResolvedProblem, "~/problem", LATCHED)
         self._reference = node.create_publisher(Reference, "~/reference", LATCHED)
-        self._messages = Status(), Detail(), Prediction()
+        self._messages = Status(), Detail(), GoalState(), Prediction()
 
     def problem(self, engine: Engine, now: int) -> None:
         fields = problem_fields(engine, self._node.resolve_topic_name)
@@ -41,8 +44,10 @@ class Reporters:
         for fields in reference_fields(engine):
             self._reference.publish(fill(Reference(), now, **fields))
 
-    def tick(self, engine: Engine, tick: Tick) -> None:
-        status, detail, prediction = self._messages
+    def tick(self, engine: Engine, orders: Orders, tick: Tick) -> None:
+        status, detail, goal, prediction = self._messages
+        if engine.problem.tracking is not None and self._goal.get_subscription_count():
+            self._goal.publish(fill(goal, tick.stamp, **goal_fields(engine, orders, tick)))
         if self._detail.get_subscription_count():
             self._detail.publish(fill(detail, tick.stamp, **detail_fields(tick)))
         if self.status.get_subscription_count():

@@ -12,12 +12,16 @@ from rclpy.duration import Duration
 from softmpc_ros.controller import Controller
 from softmpc_ros.nodes.common.messages import message_class, qos_profile
 from softmpc_ros.nodes.control import graph
+from softmpc_ros.nodes.control.action_server import installed_actions
 from softmpc_ros.nodes.control.health import WARN, Finding, Health
 from softmpc_ros.nodes.control.inbox import Inbox
 from softmpc_ros.nodes.control.reports import PlanPublisher, Reporters
+from softmpc_ros.nodes.control.requests import Requests
 from softmpc_ros.problem import Problem
 from softmpc_ros.runtime import Change, Engine, MessageClasses, Reader, Tick, Wiring
+from softmpc_ros.runtime.actions import Order
 from softmpc_ros.runtime.frames.ground import Ground
+from softmpc_ros.runtime.orders import Orders
 
 # Before its publishers go, the last input is sent this often, this many seconds apart. DDS drops
 # what a subscriber has not yet taken from a publisher that is gone, and best effort loses some.
@@ -45,6 +49,7 @@ class Session:
         self._last: Tick | None = None
         self._stopped_at = 0.0
         wiring = Wiring(problem, MessageClasses(message_class))  # quick, so it fails first
+        actions = installed_actions(problem)
         self._transforms_lack = wiring.transforms_lack
         controller, self._entities = Controller(problem, progress=progress), ExitStack()
         with ExitStack() as on_failure:
@@ -52,9 +57,10 @@ class Session:
             on_failure.enter_context(self._entities)
             controller.deadline = deadline
             self.engine = Engine(controller)
-            self.health = Health(self.engine)
+            self.health, self._orders = Health(self.engine), Orders(self.engine)
             with node.lock:
                 self._connect(wiring)
+                self._requests = Requests(node, actions, self, self._entities)
             on_failure.pop_all()
         self._connected_at = time.monotonic()
         reporters.problem(self.engine, self._now())
@@ -91,7 +97,9 @@ class Session:
                 self._send(self.engine.stop(self._now(), reason))
 
     def flush(self) -> None:
-        """See the safe input delivered. Call it after ``stop``, before the publishers go."""
+        """See the safe input and the last results delivered. Call it after ``stop``, without the
+        node's lock, before the publishers go."""
+        self._requests.finish()
         if self._last is None or self._last.step is not None:
             return
         # Later on, another controller may have taken over the actuators.
@@ -150,6 +158,27 @@ class Session:
         if (tick := self.engine.answer()) is not None:
             self._send(tick)
 
+    def give(self, order: Order) -> bool:
+        with self._node.lock:
+            accepted = self._orders.give(order, self._now(), time.monotonic_ns())
+            if order.ending is None:
+                self._note_request()
+        return accepted
+
+    def cancel(self, order: Order) -> None:
+        with self._node.lock:
+            self._orders.cancel(order)
+            self._reporters.references(self.engine, self._now())
+
+    def brake(self) -> None:
+        with self._node.lock:
+            self._orders.stop()
+            self._note_request()
+
+    def _note_request(self) -> None:
+        self._node.inbox.drop_older_goals()
+        self._reporters.references(self.engine, self._now())
+
     def _connect(self, wiring: Wiring) -> None:
         node, problem = self._node, self.engine.problem
         self._commands = []
@@ -181,6 +210,12 @@ class Session:
         self._command(tick)
         self._last = tick
         self.health.note(tick)
-        self._reporters.tick(self.engine, tick)
+        news = self._orders.follow(tick)
+        if self.engine.guidance.unsent:
+            self._reporters.references(self.engine, tick.now)
+        self._reporters.tick(self.engine, self._orders, tick)
+        self._orders.requested.clear()
         if self._plan is not None and tick.step is not None:
             self._plan.publish(tick.step, tick.stamp, self.engine.guidance.placing.frame)
+        if news:
+            self._requests.wake()

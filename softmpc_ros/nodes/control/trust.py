@@ -17,7 +17,7 @@ from softmpc_ros.solvers import BUILT_IN
 OPEN_SECTIONS = ("constraints", "cost", "formulation", "horizon", "operating_point", "tracking")
 STANDARD_PACKAGES = (
     *("geometry_msgs", "nav_msgs", "sensor_msgs", "softmpc_ros", "std_msgs"),
-    *("tf2_msgs", "trajectory_msgs"),
+    *("tf2_msgs", "trajectory_msgs", "control_msgs", "nav2_msgs"),
 )
 _TABLES = ("trajectory", "path")  # under `tracking`; text there is a file's name
 _REMEDY = "To use it, start the node with this problem."

@@ -55,8 +55,15 @@ class MessageClasses:
         except (ImportError, AttributeError, ValueError) as error:
             raise ProblemError(
                 f"The message type {type_name} cannot be loaded ({error}). "
-                "Check its spelling, and source the workspace that holds its package."
+                f"Check its spelling. {how_to_install(type_name.partition('/')[0])}"
             ) from error
+
+
+def how_to_install(package: str) -> str:
+    return (
+        f"Install {package}, as with `apt install ros-$ROS_DISTRO-{package.replace('_', '-')}`, "
+        "or source the workspace that holds it."
+    )
 
 
 def _parse_field(text: str) -> Field:

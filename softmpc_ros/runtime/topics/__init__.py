@@ -4,8 +4,10 @@ A new kind is a key of `RosSpec`, a subclass of `Kind` in a file here, and a pla
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from softmpc_ros.problem import Problem
+from softmpc_ros.problem.ros_spec import ACTION_KEYS
 from softmpc_ros.runtime.messages.readers import Reader
 from softmpc_ros.runtime.messages.route import Route
 from softmpc_ros.runtime.messages.types import MessageTypes
@@ -14,12 +16,14 @@ from softmpc_ros.runtime.topics.enable import Enables
 from softmpc_ros.runtime.topics.goals import Paths, Targets, Trajectories
 from softmpc_ros.runtime.topics.kind import Commands, Kind, Mapped
 from softmpc_ros.runtime.topics.signals import Signals
+from softmpc_ros.runtime.topics.speeds import SpeedLimits, SpeedScales
 from softmpc_ros.runtime.topics.states import States
 from softmpc_ros.runtime.topics.transforms import Transforms
 
 HEARD: tuple[type[Kind], ...] = (
     *(Enables, Transforms),
     *(Targets, Trajectories, Paths),
+    *(SpeedLimits, SpeedScales),
     *(Signals, Applied, States),
 )
 """In the order of service: a stop comes first, and each kind counts for those after it."""
@@ -34,10 +38,14 @@ class Routes:
     commands: tuple[Route, ...]
     trajectories: tuple[Route, ...]
     paths: tuple[Route, ...]
+    speed_limits: tuple[Route, ...]
+    speed_scales: tuple[Route, ...]
     signals: tuple[Route, ...]
     applied: tuple[Route, ...]
     enables: tuple[Route, ...]
     transforms: tuple[Route, ...]
+    actions: tuple[Route, ...]
+    """What the goals of each action server hold, as if it came on a topic."""
 
     def __init__(self, **groups: tuple[Route, ...]) -> None:
         vars(self).update(groups)
@@ -58,8 +66,13 @@ def routes(problem: Problem) -> Routes:
     """The topics of a problem. Without tracking there is no target."""
     found = Routes(**{kind.name: kind.routes_of(problem) for kind in HEARD})
     found.commands = Commands.routes_of(problem)
+    found.actions = tuple(
+        replace(KINDS[like].route(problem, 0, spec.as_topic()), key=f"ros.{key}")
+        for key, like in ACTION_KEYS.items()
+        if (spec := getattr(problem.ros, key)) is not None
+    )
     placed = [route for kind in HEARD if kind.placed for route in found.of(kind)]
-    if not Transforms.needed(problem, placed, found.states):
+    if not Transforms.needed(problem, [*placed, *found.actions], found.states):
         found.transforms = ()
     return found
 

@@ -207,6 +207,9 @@ class Kind(Mapped):
         """What it misses, though control goes on."""
         return ()
 
+    def before_tick(self) -> None:
+        """Tell the controller what it has put off. A replay of recorded ticks does not call it."""
+
     def context(self, time: int) -> dict[str, Any]:
         """Its fields of the ``Context`` of the tick that begins now."""
         return {}

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from softmpc_ros.design.attraction import has_bounds
+from softmpc_ros.design.integration import coarse_integration
 from softmpc_ros.design.kinks import kinks
 from softmpc_ros.design.result import Cap, Design
 from softmpc_ros.design.scaled import Scaled
@@ -17,9 +18,6 @@ from softmpc_ros.problem import Problem
 
 MISSED = 2e-2
 """In scales: what is further than this from its target has missed it."""
-
-_COARSE = 0.05
-"""One step of the model may be wrong by this share of a deviation from rest."""
 
 
 def cautions(plant: Scaled, design: Design, traits: Traits) -> Iterator[str]:
@@ -32,7 +30,7 @@ def cautions(plant: Scaled, design: Design, traits: Traits) -> Iterator[str]:
     elif not traits.aims_at_rates and not traits.restless:
         yield from _missed_target(plant, design)
     yield from (capped(problem, cap) for cap in design.end.caps if cap.matters)
-    yield from _coarse_integration(plant)
+    yield from coarse_integration(plant)
     for kink in kinks(plant):
         yield (
             f"There is a kink in {kink} where the plant is to rest: it has no derivative there. "
@@ -86,28 +84,6 @@ def _missed_target(plant: Scaled, design: Design) -> Iterator[str]:
     if problem.formulation.end == "rest" or design.as_in_paper:
         remedy += " If the target is a speed, set formulation.end to auto."
     yield f"The target is no steady state within the bounds. The nearest has {nearest}. {remedy}"
-
-
-def _coarse_integration(plant: Scaled) -> Iterator[str]:
-    problem, model = plant.problem, plant.problem.model
-    if model.linear or not model.continuous:
-        return
-    moves = 0.05 * np.diag(np.append(plant.dx, plant.du))
-    errors = []
-    for move in moves:
-        x, u = plant.x_rest + move[: plant.nx], plant.u_rest + move[plant.nx :]
-        fine = x
-        for _ in range(8):
-            fine = model.advance(fine, u, problem.sample_time / 8)
-        moved = np.abs((fine - plant.x_rest) / plant.dx).max()
-        errors.append(np.abs((model.step(x, u) - fine) / plant.dx).max() / max(moved, 0.05))
-    if (error := np.fmax.reduce(errors)) > _COARSE:
-        substeps = problem.spec.model.substeps
-        yield (
-            f"The integrator's step is too coarse for this model: near rest, one sample is "
-            f"predicted wrongly by {error:.0%} of a deviation. Raise model.substeps from "
-            f"{substeps} to {4 * substeps}, or shorten sample_time."
-        )
 
 
 def _given_end(problem: Problem, design: Design, traits: Traits) -> Iterator[str]:

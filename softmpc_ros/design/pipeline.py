@@ -18,6 +18,7 @@ from softmpc_ros.design.detectability import check_sensors
 from softmpc_ros.design.ending import design_end
 from softmpc_ros.design.feedback import Feedback
 from softmpc_ros.design.implicit import design_implicit
+from softmpc_ros.design.integration import blaming_stiffness
 from softmpc_ros.design.metric import Metric, covers_bound, design_metric, local_metric
 from softmpc_ros.design.result import Design, End, Evidence, PlantClass
 from softmpc_ros.design.scaled import Scaled
@@ -43,7 +44,7 @@ def design(problem: Problem, progress: Progress | None = None) -> Design:
     depends on the problem alone. Raises DesignError where no such controller exists; a guarantee
     that merely cannot be certified is reported in ``Design.warnings``.
     """
-    with _guarded():
+    with blaming_stiffness(problem), _guarded():
         return _design(problem, progress or (lambda stage, share: None))
 
 

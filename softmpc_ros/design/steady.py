@@ -73,6 +73,8 @@ def steady_state(
     shares[:2] = 0.5
     starts = low + shares * (high - low)
     starts[0] = np.where(np.isnan(wanted), starts[0], wanted)
+    if all(model.stiffness(origin + scale * start) for start in starts):
+        starts = starts[:1]  # Where the integrator diverges, each search runs to its limit.
     evaluate = casadi.Function("residual", [point], [constraints])
     # A model may be singular on a bound, as an empty tank is. Then rest has to be further in.
     for margin, start in itertools.product((0.0, 0.05), starts):

@@ -109,6 +109,8 @@ def steady_state(
                         outside = outside or error
             if outside is not None:
                 raise outside
+        if stiff := next(filter(None, map(model.stiffness, guesses)), ""):
+            raise Invalid(f"no steady state was found here. {stiff}")
     remedy = "give a steady state here, or add a tracking section"
     if nearest is not None:
         remedy += f". One is states: {_listed(nearest[:nx])}, inputs: {_listed(nearest[nx:])}"

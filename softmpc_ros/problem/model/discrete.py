@@ -20,7 +20,7 @@ from softmpc_ros.problem.arrays import Matrix, Vector, frozen
 from softmpc_ros.problem.mistakes import shown, suggestion
 from softmpc_ros.problem.model.derivatives import Derivatives, Evaluated
 from softmpc_ros.problem.model.family import Family
-from softmpc_ros.problem.model.integration import Integrator, hold, is_affine
+from softmpc_ros.problem.model.integration import Integrator, hold, is_affine, more_substeps
 from softmpc_ros.problem.model.signature import Signature
 
 
@@ -229,6 +229,10 @@ class Model(ABC):
         """[x; u; y], which `quantities` names."""
         return np.concatenate([np.ravel(x), np.ravel(u), self.output(x, u, signals)])
 
+    def stiffness(self, point: Vector) -> str:
+        """Whether the integrator diverges at [x; u] on a mode that decays: sentences, or ""."""
+        return ""
+
     def _or_first(self, signals: ArrayLike | None) -> ArrayLike:
         return self.signal_values if signals is None else signals
 
@@ -318,3 +322,21 @@ class NonlinearModel(Model):
 
     def _flow(self, x: Vector, u: ArrayLike, s: ArrayLike, duration: float) -> Vector:
         return self._integrator.flow(x, u, s, *self._p, duration)
+
+    def stiffness(self, point: Vector) -> str:
+        x, u = np.split(point, [self.nx])
+        slopes = self._integrator.rates.jacobian(x, u, self.signal_values, *self._p)[: self.nx**2]
+        if not (self.continuous and np.isfinite(slopes).all()):
+            return ""
+        modes = np.linalg.eigvals(slopes.reshape(self.nx, self.nx))
+        z = modes * self.sample_time / self.substeps
+        growth = np.abs(np.polyval([1 / 24, 1 / 6, 1 / 2, 1, 1], z))
+        # RK4 damps each mode of the left half plane with |z| < 2.6, and does so well up to 2.
+        if not (diverging := (modes.real <= 0) & (np.abs(z) > 2.6) & (growth > 1)).any():
+            return ""
+        fastest = np.abs(modes[diverging]).max()
+        return (
+            f"The model is too stiff for its integrator: RK4 diverges, since its step of "
+            f"{self.sample_time / self.substeps:.3g} is far longer than a time constant of "
+            f"{1 / fastest:.3g}. {more_substeps(self.substeps, fastest * self.sample_time / 2)}"
+        )

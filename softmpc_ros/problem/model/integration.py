@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from math import ceil
 from typing import Any
 
 import casadi as ca
@@ -11,6 +12,7 @@ import numpy as np
 from softmpc_ros.problem.arrays import Matrix
 from softmpc_ros.problem.buffered import Buffered
 from softmpc_ros.problem.model.derivatives import Evaluated
+from softmpc_ros.problem.model.spec import MAX_SUBSTEPS
 
 _ARITHMETIC = {
     getattr(ca, f"OP_{name}")
@@ -55,6 +57,16 @@ def hold_slope(table: Matrix, slope: Matrix, duration: float) -> Matrix:
     return np.delete(both[nx:], np.s_[nx : 2 * nx], axis=1)
 
 
+def more_substeps(now: int, needed: float) -> str:
+    """The remedy for a step of RK4 that is too long, as a sentence."""
+    if needed <= MAX_SUBSTEPS:
+        return f"Raise model.substeps from {now} to {ceil(needed)}, or shorten sample_time."
+    return (
+        f"The most that model.substeps allows, {MAX_SUBSTEPS}, is too few. Shorten sample_time, "
+        "or replace the fastest state by the value at which it settles."
+    )
+
+
 class Integrator:
     """The next state under `dynamics(x, u, s)` or `dynamics(x, u, s, p)`.
 
@@ -74,6 +86,10 @@ class Integrator:
     def step(self) -> Evaluated:
         symbols = self.dynamics.sx_in()
         return Evaluated(ca.Function("driven", symbols, [ca.densify(self.following(*symbols))]))
+
+    @cached_property
+    def rates(self) -> Evaluated:
+        return Evaluated(self.dynamics)
 
     @cached_property
     def flow(self) -> Buffered:

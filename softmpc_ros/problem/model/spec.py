@@ -14,6 +14,7 @@ MAX_STATES = 200
 MAX_INPUTS = 100
 MAX_SIGNALS = 200
 MAX_OUTPUTS = 200
+MAX_SUBSTEPS = 100
 
 
 def _expression(value: Any) -> str:
@@ -71,7 +72,10 @@ class DynamicsSpec(Spec):
         "signals, on CasADi symbols.",
     )
     substeps: Integer = Field(
-        1, ge=1, le=100, description="RK4 steps in a sample of a continuous nonlinear model."
+        1,
+        ge=1,
+        le=MAX_SUBSTEPS,
+        description="RK4 steps in a sample of a continuous nonlinear model.",
     )
 
 

@@ -24,6 +24,8 @@ class Outcome(NamedTuple):
     late: int
     backups: int
     longest: float
+    reversals: int
+    """How often the force went from one of the motor's limits to the other."""
 
 
 def push(controller: Controller, delay: int = 0) -> Outcome:
@@ -42,12 +44,15 @@ def push(controller: Controller, delay: int = 0) -> Outcome:
     position, angle, *_ = np.array(states[pushed:]).T
     away = np.flatnonzero((np.abs(position - GOAL) > 0.02) | (np.abs(angle) > 0.01))
     steps = steps[pushed:]
+    forces = np.array([step.u[0] for step in steps])
+    at_limit = forces[np.abs(forces) >= controller.problem.actuator_set.upper[0]]
     return Outcome(
         (away[-1] + 1) * sample_time,
         position.max(),
         sum(step.deadline_missed for step in steps),
         sum("ipopt" in step.solver_status for step in steps),
         max(step.solve_time for step in steps),
+        np.count_nonzero(np.diff(at_limit)),
     )
 
 

@@ -13,8 +13,13 @@ from softmpc_ros.design.result import Following, Steering
 from softmpc_ros.design.scaled import Scaled
 from softmpc_ros.problem.arrays import Matrix
 
-_VIOLATION = 1e4
-"""A violation of one scale costs this many times the largest stage weight."""
+_VIOLATION = 1e2
+"""A violation of one scale costs this many times the steering problem's largest other weight.
+
+By Bryson's rule, a violation of a tenth of a scale is then worth a whole input, so steering adds
+a gain of about ten. The plan keeps the bounds exactly. A dearer violation makes steering deadbeat:
+it comes back no sooner, turns noise into saturation, and swings with a delay or a rate limit.
+"""
 _FLOOR = 1e-2
 """Of the largest stage weight: the least that any state or input gets in following the plan."""
 
@@ -44,10 +49,11 @@ def design_steering(
     certified = problem.model.linear or not metric.evidence.failure
     if certified and len(problem.input_set.rows()[1]) and not len(problem.actuator_set.rows()[1]):
         return None  # Nothing would limit what it asks of the actuators, and the gain is exact.
-    effort = regulator.R
-    if certified:
+    effort, heaviest = regulator.R, regulator.size
+    if certified:  # It follows the gain, and weighs no state.
         effort = effort + regulator.B.T @ regulator.P @ regulator.B
-    violation = _VIOLATION * regulator.size
+        heaviest = largest(effort)
+    violation = _VIOLATION * heaviest
     last = plant.weight_out(violation * _unstable_part(plant.A, stages))
     return Steering(effort / np.outer(plant.du, plant.du), violation, last)
 

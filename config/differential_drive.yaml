@@ -27,6 +27,8 @@ tracking:
   target: hold
   path: references/slalom.csv
   speed: 0.5
+  tolerance: {x: 0.05, y: 0.05}
+  stop_on_empty: true  # As a planner sends when it gives up.
 
 simulation:
   x0: [0, 0, 0]

@@ -1,4 +1,4 @@
-# A trajectory, path or forecast that a controller has accepted, in the frame and units of its
+# A goal, forecast or speed that a controller has accepted, in the frame and units of its
 # problem. Latched, so that a bag holds the references that its run used.
 std_msgs/Header header
 
@@ -7,7 +7,9 @@ uint64 session
 # Counts these messages of a session from 1.
 uint64 number
 
-# trajectory, path or forecast; or target, for one that ends a trajectory or path.
+# trajectory, path or forecast; target, for one that ends another kind of goal; stop;
+# spline, for a trajectory whose rows may go on with velocities and accelerations, and have NaN for
+# where the plant is; tolerance, of the goal in force; speed_limit or speed_scale.
 string kind
 # The tracked outputs, or the signal.
 string[] names

@@ -20,39 +20,39 @@ from support.engines import JOINT_STATE, encoded
 from support.lagging import Base
 
 # The robot waits for each tick, so nothing depends on how fast the machine is.
-IN_STEP = {"ros.trigger": "state", "deadline_fraction": 0, "solver.work_limit": 200}
-IN_STEP |= {"ros.state_timeout": 1000}
+IN_STEP = {"ros.trigger": "state", "ros.state_timeout": 1000, "solver.work_limit": 200}
 
 
 class Driven:
     """Steps a robot under its last command whenever the controller has ticked."""
 
-    def __init__(self, ros, robot, command_topic, command_type=Twist, namespace=""):
+    def __init__(self, ros, robot, command_topic, command_type=Twist):
         self.robot, self.sensing, self._sent, self._seen = robot, True, 0.0, 0
         wheeled = isinstance(robot, Base)
         topic, self._type = (
             ("odom", "nav_msgs/msg/Odometry") if wheeled else ("joint_states", JOINT_STATE)
         )
         kind = command_type if wheeled else Float64MultiArray
-        self.commands = ros.listen(kind, f"{namespace}/{command_topic}")
-        self.ticks = ros.listen(Status, f"{namespace}/controller/status")
-        self.goals = ros.listen(GoalState, f"{namespace}/controller/goal")
-        self._publisher = ros.publisher(message_class(self._type), f"{namespace}/{topic}")
-        ros.wait(lambda: ros.node.count_publishers(f"{namespace}/{command_topic}"), "commands")
+        self.commands = ros.listen(kind, command_topic)
+        self.ticks = ros.listen(Status, "controller/status")
+        self.goals = ros.listen(GoalState, "controller/goal")
+        self._publisher = ros.publisher(message_class(self._type), topic)
+        ros.wait(lambda: ros.node.count_publishers(command_topic), "commands")
         self.timer = ros.repeat(0.01, self._step)
         ros.wait(lambda: self.goals and self.ticks and self.ticks[-1].status != "stale", "a tick")
 
     def _step(self):
         if len(self.ticks) > self._seen:
             self._seen = len(self.ticks)
-            self.robot.step(self._command())
+            self.robot.step(self.command)
         elif time.monotonic() < self._sent + 0.2:
             return
         if self.sensing:
             self._sent = time.monotonic()
             self._publisher.publish(encoded(self._type, time.time_ns(), **self.robot.message()))
 
-    def _command(self):
+    @property
+    def command(self):
         if not self.commands:
             return np.zeros(len(self.robot.velocity))
         if isinstance(last := self.commands[-1], Float64MultiArray):

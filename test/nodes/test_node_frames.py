@@ -16,8 +16,10 @@ from nav_msgs.msg import Path
 from softmpc_ros.analysis.run_log import read_csv
 from softmpc_ros.cli import main
 from softmpc_ros.msg import Detail, Input, Status
-from softmpc_ros.nodes.common.messages import LATCHED
-from support.engines import PUCK
+from softmpc_ros.nodes.common.messages import LATCHED, fill, message_class
+from support.driving import IN_STEP, Driven, line
+from support.engines import PUCK, SECOND, encoded, header, turn
+from support.lagging import Base
 from support.tf2 import tf2_msgs
 
 
@@ -101,3 +103,77 @@ def test_it_holds_refuses_follows_a_corrected_path_and_replays(ros, tmp_path, ca
     what_if = ["--set", "ros.state_timeout=1000", "--csv", str(tmp_path / "run.csv")]
     assert main(["replay", str(ros.folder / "bag"), *what_if]) == 0
     assert read_csv(tmp_path / "run.csv")[-1].target == pytest.approx([3.5, 0.25, 0])
+
+
+class Wheeled:
+    """The bundled base under a localiser that can die."""
+
+    def __init__(self, ros, keys):
+        keys = IN_STEP | {"deadline_fraction": 0, "tracking.path": "null", **keys}
+        self.ros, self.node = ros, ros.controller("differential_drive", keys, env=tf2_msgs())
+        self.driven, self.summaries = Driven(ros, Base(), "cmd_vel"), ros.diagnostics()
+        self._tf = ros.publisher(message_class("tf2_msgs/msg/TFMessage"), "/tf")
+        self.planner, self._stamp = ros.publisher(Path, "plan"), 100 * SECOND
+        self.localiser = ros.repeat(0.05, self._localise)
+        planning = ros.repeat(0.2, lambda: self.planner.publish(line((1, 0), (900, 0), "map")))
+        ros.wait(lambda: self.driven.robot.velocity[0] > 0.4, "the base to set off")
+        planning.cancel()
+
+    def _localise(self):
+        self._stamp += SECOND // 20
+        self.send(("map", "odom", self._stamp, 1.0, 0.0))
+
+    def send(self, *links):
+        transforms = [
+            {
+                "header": header(stamp) | {"frame_id": parent},
+                "child_frame_id": child,
+                "transform": {"translation": {"x": x}, "rotation": turn(yaw)},
+            }
+            for parent, child, stamp, x, yaw in links
+        ]
+        self._tf.publish(encoded("tf2_msgs/msg/TFMessage", transforms=transforms))
+
+    def said(self, text):
+        self.ros.wait(lambda: any(text in each["message"] for each in self.summaries), text)
+
+
+@pytest.mark.slow
+def test_a_key_stops_the_base_while_its_localiser_is_dead(ros):
+    base = Wheeled(ros, {"ros.transform_timeout": 2})
+    base.localiser.cancel()
+    base.said("from 'map' to 'odom' has come for 2 s, so the safe input was sent")
+    ros.wait(lambda: base.driven.robot.velocity[0] < 1e-3, "the base to stand")
+    base.localiser.reset()
+    ros.wait(lambda: base.driven.robot.velocity[0] > 0.4, "the base to go on")
+
+
+@pytest.mark.slow
+def test_a_dead_localiser_an_empty_path_and_an_old_goal_from_a_panning_camera(ros):
+    base = Wheeled(ros, {})
+    driven, goals = base.driven, ros.publisher(PoseStamped, "goal_pose")
+    base.localiser.cancel()
+    base.said("To stop instead, set ros.transform_timeout")
+    base.planner.publish(Path())
+    ros.wait(lambda: driven.goals[-1].outcome == "stopped", "the empty path to stop the base")
+
+    # The head pans at 1 rad/s, sent at 200 Hz from 200 s to 212 s, and then one comes late.
+    pans = [("map", "head", 200 * SECOND + k * SECOND // 200, 0.0, k / 200) for k in range(2401)]
+    for first in range(0, len(pans), 100):
+        base.send(*pans[first : first + 100])
+    base.send(pans[2200])
+
+    def aim(seconds):
+        goal = fill(stamped("head", 2, 0), seconds * SECOND)
+        return ros.repeat(0.2, lambda: goals.publish(goal))
+
+    early = aim(201)
+    base.said("1 s before the oldest transform of 'head'")
+    early.cancel()
+    timely, expected = aim(209), pytest.approx([2 * math.cos(9) - 1, 2 * math.sin(9)])
+    ros.wait(lambda: list(driven.ticks[-1].target) == expected, "the goal where the head looked")
+    timely.cancel()
+    base.send(("map", "head", 230 * SECOND, 0.0, 0.0))
+    seen = len(driven.ticks)
+    ros.wait(lambda: len(driven.ticks) > seen + 20)
+    assert list(driven.ticks[-1].target) == expected

@@ -1,4 +1,4 @@
-"""What a client asks of the set-ups of docs/nav2.md and docs/moveit.md, however they are started."""
+"""What a client asks of the set-ups of docs/nav2.md and docs/moveit.md."""
 
 import json
 import os

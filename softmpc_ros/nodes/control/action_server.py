@@ -8,6 +8,7 @@ from typing import Any, Protocol
 from action_msgs.msg import GoalInfo
 from rclpy.action import ActionServer
 from rclpy.impl.implementation_singleton import rclpy_implementation as _rclpy
+from rclpy.qos import qos_profile_services_default
 
 from softmpc_ros.errors import ProblemError
 from softmpc_ros.nodes.common.messages import message_class
@@ -22,6 +23,7 @@ _EVENTS = {
     Result.CANCELED: _rclpy.GoalEvent.CANCELED,
 }
 _HEAD, _ID = 4, 16  # bytes of a request before its goal: CDR's header, and the goal's id
+_QUEUE = qos_profile_services_default.depth  # of goals: all that can have come before a stop
 _KEPT = 900  # seconds for which a result can be fetched, as on Humble
 
 
@@ -87,7 +89,9 @@ class Server:
         """Answer what a wait has found."""
         goal, cancel, result, expired = self._rcl.is_ready(waiting)
         rcl, types = self._rcl, self._types
-        if goal and (request := self._requests.take()):
+        for _ in range(_QUEUE if goal else 0):
+            if (request := self._requests.take()) is None:
+                break
             self._on_goal(*request)
         if cancel and all(taken := rcl.take_cancel_request(types.CancelGoalService.Request)):
             self._on_cancel(*taken)

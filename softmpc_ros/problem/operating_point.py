@@ -109,7 +109,8 @@ def steady_state(
                         outside = outside or error
             if outside is not None:
                 raise outside
-        if stiff := next(filter(None, map(model.stiffness, guesses)), ""):
+        suspects = guesses if nearest is None else guesses[:1]
+        if stiff := next(filter(None, map(model.stiffness, suspects)), ""):
             raise Invalid(f"no steady state was found here. {stiff}")
     remedy = "give a steady state here, or add a tracking section"
     if nearest is not None:

@@ -1,8 +1,11 @@
 """Scales stay sane along chains of delays and lags, and at any sample rate."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
+from benchmarks.gallery.catalogue import load
 from softmpc_ros import Controller, load_problem
 
 
@@ -73,12 +76,16 @@ def test_a_chain_of_lags_neither_grows_nor_fades(sample_time, backwards):
 JOINTS = {
     "speed": {"q": "u"},
     "acceleration": {"q": "w", "w": "10*u"},
+    "strong motor": {"q": "w", "w": "300*u"},
     "lagging torque": {"q": "w", "w": "10*t - 0.1*w - sin(q)", "t": "(u - t)/0.02"},
 }
 
 
-@pytest.mark.parametrize("weighted, bounded", [(True, True), (True, False), (False, True)])
-@pytest.mark.parametrize("kind", JOINTS)
+@pytest.mark.parametrize(
+    "kind, weighted, bounded",
+    [(kind, weighted, True) for kind in JOINTS for weighted in (True, False)]
+    + [(kind, True, False) for kind in ("speed", "acceleration", "lagging torque")],
+)
 def test_a_higher_sample_rate_shrinks_no_scale(kind, weighted, bounded):
     def scales(sample_time):
         equations = JOINTS[kind]
@@ -97,3 +104,17 @@ def test_a_higher_sample_rate_shrinks_no_scale(kind, weighted, bounded):
 
     for sample_time in (1e-3, 2.5e-4):
         assert scales(sample_time) == pytest.approx(scales(1e-2), rel=0.3)
+
+
+@pytest.mark.parametrize("name", ["drone_euler", "drone_quaternion", "swing_up", "discs"])
+def test_scales_have_a_limit_as_the_sample_rate_grows(name):
+    usual = load(name).sample_time
+    fast, faster = (load(name, {"sample_time": usual / k}).state_scale for k in (100, 1000))
+    assert faster == pytest.approx(fast, rel=0.5)
+
+
+def test_seven_joints_have_the_same_scales_at_one_kilohertz():
+    file = Path(__file__).parents[2] / "benchmarks" / "problems" / "seven_joints.yaml"
+    usual, fast = (load_problem(file, {"sample_time": time}) for time in (0.01, 0.001))
+    assert fast.quantity_scale == pytest.approx(usual.quantity_scale)
+    assert fast.state_scale[:7] == pytest.approx(2)

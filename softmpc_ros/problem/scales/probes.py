@@ -8,22 +8,6 @@ from softmpc_ros.problem.arrays import Mask, Matrix, Vector
 from softmpc_ros.problem.model import Model
 
 
-def response_time(model: Model, point: Vector, scale: Vector, stated: Mask) -> float:
-    """In samples: how soon a state can cross its range, or else how soon the slowest settles.
-
-    Only ranges that the file has `stated` count, by a bound or a weight. A lag that settles before
-    it has crossed, such as an actuator's, does not.
-    """
-    slopes, decay = steepest(model, _around(model, point, scale))
-    size, decay = scale.copy(), np.maximum(decay, 0.0)
-    size[: model.nx] = np.fmin(scale[: model.nx], slopes @ scale / decay)
-    crossing = 2 * scale[: model.nx] / (slopes * size).max(axis=1)
-    crosses = stated & np.isfinite(crossing) & (crossing * decay < 1)
-    if crosses.any():
-        return float(crossing[crosses].min())
-    return float(1 / decay[decay > 1e-12].min(initial=1.0))
-
-
 def periodic(model: Model, point: Vector, scale: Vector) -> Mask:
     """The states that a full turn does not change, declared or not.
 

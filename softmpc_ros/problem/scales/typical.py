@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from softmpc_ros.problem.arrays import Mask, Matrix, Vector, frozen
 from softmpc_ros.problem.model import Model
 from softmpc_ros.problem.operating_point import admissible_point
 from softmpc_ros.problem.polytope import Polytope
-from softmpc_ros.problem.scales.probes import periodic, response_time, steady_gain, steepest, travel
+from softmpc_ros.problem.scales.probes import periodic, steady_gain, steepest, travel
 
 Sets = tuple[Polytope, Polytope, Polytope]
 Point = tuple[Vector, Vector]
@@ -19,6 +21,11 @@ Weights = tuple[Matrix, Matrix]
 _ROOM = 100.0
 _NEVER_REACHED = 10.5
 """Bounds further away than this many spans of travel say nothing about a state's size."""
+_SOON = 5.0
+"""Seconds. A bound that is reached so soon counts at any sample rate.
+
+A slow joint makes half a turn in less. Dynamics alone cannot tell its limit from a distant fence.
+"""
 
 
 def _fill(scale: Vector, guess: Vector) -> Vector:
@@ -106,7 +113,7 @@ def conditioned_scales(
 
     A small weight makes no angle 70 rad wide, bounds that are never reached make no position 50 m
     wide, and a slow state is not a small one. What the model can do is measured over a span: the
-    horizon, or the plant's response time if that is longer, as it is at a high sample rate.
+    horizon, or longer where that is too short to show anything, as it is at a high sample rate.
     """
     states, inputs, _ = sets
     nx = model.nx
@@ -123,10 +130,7 @@ def conditioned_scales(
             scale = np.concatenate(typical_scales(model, sets, centre, weights, span))
             return np.fmax(scale, settles @ scale)
 
-        scale = typical(sets, horizon)
-        stated = np.where(bounded, scale[:nx] == written, weighted)
-        span = max(horizon, response_time(model, point, scale, stated))
-        scale = typical(sets, span)
+        span, scale = _span(model, point, partial(typical, sets), written, weighted, horizon)
         speeds = np.where(decay[:, None] < 0.2, slopes[:, :nx], 0.0)
         if (idle := _idle_bounds(speeds, scale[:nx], bounded)).any():
             lower, upper = (
@@ -143,7 +147,8 @@ def conditioned_scales(
         floor = np.where(bounded, 0.0, np.minimum(settled, 0.1 * np.abs(point[:nx])))
 
         moved = travel(model, point, scale, ~bounded | (decay <= 1e-12), 2 * span)
-        limit = np.where(bounded, _NEVER_REACHED / 2 * moved, moved)
+        spans = max(_NEVER_REACHED, _SOON / model.sample_time / span)
+        limit = np.where(bounded, spans / 2 * moved, moved)
         scale[:nx] = np.maximum(np.where(scale[:nx] > limit, moved, scale[:nx]), floor)
         turns = periodic(model, point, scale)
         wide = turns & (scale[:nx] > 3 * np.pi)
@@ -151,6 +156,30 @@ def conditioned_scales(
         turning = np.fmin(scale[:nx], 3 * _brisk(speeds[wide], scale[:nx][wide]))
         scale[:nx] = np.where(bounded, scale[:nx], turning)
     return frozen(model.state_space.levelled(scale[:nx])), frozen(scale[nx:])
+
+
+def _span(
+    model: Model,
+    point: Vector,
+    typical: Callable[[float], Vector],
+    written: Vector,
+    weighted: Mask,
+    horizon: int,
+) -> tuple[float, Vector]:
+    """The samples over which to measure travel, and the `typical` scales for that many.
+
+    It is the horizon, lengthened until some state can go as far as the file says that it does, by
+    a bound of the `written` size or by a weight; or until all such states have settled.
+    """
+    span, before, nx = float(horizon), np.zeros(model.nx), model.nx
+    while True:
+        scale = typical(span)
+        stated = np.where(np.isnan(written), weighted, scale[:nx] == written)
+        moved = travel(model, point, scale, np.ones(nx, dtype=bool), span)
+        shares = np.where(stated & np.isfinite(moved), moved / scale[:nx], 0.0)
+        if shares.max() > 0.95 or not (shares > 1.01 * before).any() or span > 1e9:
+            return span, scale
+        span, before = span * min(shares.max() ** -0.5, 10.0), shares
 
 
 def _brisk(speeds: Matrix, scale: Vector) -> Vector:

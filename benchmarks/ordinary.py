@@ -135,6 +135,8 @@ class Ordinary:
         self._guess = self._solver(x0=self._guess, p=given, lbg=lower, ubg=upper)["x"]
         self.failures += not self._solver.stats()["success"]
         self.planned = self._plan(self._guess, given).full()
+        if self._solver.stats()["return_status"] == "Invalid_Number_Detected":
+            self._guess = None  # No solve could start from a guess at which the model overflows.
         u = self.planned[0, problem.model.nx :][: problem.model.nu]
         self.last_input = np.clip(u, problem.input_set.lower, problem.input_set.upper)
         return self.last_input

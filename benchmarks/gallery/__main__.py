@@ -47,15 +47,15 @@ def main(arguments: list[str] | None = None) -> None:
     contests: dict[str, Contest] = {}
     for kind in args.table or TABLES:
         print(TABLES[kind].head())
-        missed = 0
+        rows = []
         for name in args.names or NAMES:
             contests[name] = contests.get(name) or Contest(name, changes, args.rivals)
             row = TABLES[kind].row(contests[name])
             print(row, flush=True)
-            missed += bool(row.misses)
+            rows.append(row)
             if args.plots is not None:
                 plot(args.plots / f"{name}-{kind}.png", row.pairs)
-        print(f"\nProblems with a miss: {missed} of {len(contests)}.\n")
+        print(f"\n{TABLES[kind].summary(rows)}\n")
 
 
 if __name__ == "__main__":

@@ -50,9 +50,9 @@ class Loop:
         """By how much each step breaks each bound on states and outputs, in scales."""
         return excess(self.problem, self.quantities())
 
-    def worst_violation(self) -> float:
-        """A bound that is broken at the start counts once it has been met."""
-        return _or_infinite(since_inside(self.excess()).max(initial=0.0))
+    def worst_violation(self, first: int = 0) -> float:
+        """From the step `first` on. A bound that is broken at step 0 counts once it is met."""
+        return _or_infinite(since_inside(self.excess())[first:].max(initial=0.0))
 
     def summed_violation(self) -> float:
         return _or_infinite(self.excess().sum())

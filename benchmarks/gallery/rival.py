@@ -50,7 +50,8 @@ class Rival:
         They share the cheapest of the settings whose worst violation is as good as the least.
         """
         tried = list(zip(*map(self._stored, runs, range(len(runs))), strict=True))
-        worst = [max(loop.worst_violation() for loop in group) for group in tried]
+        first = runs[0].outage.start
+        worst = [max(loop.worst_violation(first) for loop in group) for group in tried]
         safest = [
             g for g, own in zip(tried, worst, strict=True) if own <= min(worst) + SAME_VIOLATION
         ]

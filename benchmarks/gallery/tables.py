@@ -54,7 +54,7 @@ class Contest:
         self._rival = Rival(self._written, self._design, rivals)
 
     def calm(self) -> Row:
-        own, theirs = pair = self._ours(), self._rival.loop()
+        own, _ = pair = self._ours(), self._rival.loop()
         pairs, end, cost = [pair], self._design.end, self._cost_ratio([pair])
         misses = {
             "cost": cost > 1.05,
@@ -69,7 +69,7 @@ class Contest:
         figures = [
             f"{end.kind}, {end.stages} / {self._problem.horizon}",
             _number(cost),
-            ", ".join("0" if value < 1e-6 else f"{value:.0e}" for value in _worst([(own, theirs)])),
+            ", ".join("0" if value < 1e-6 else f"{value:.0e}" for value in _worst([pair])),
             f"{100 * own.share_optimal():.0f} %",
             kicked,
         ]
@@ -81,18 +81,18 @@ class Contest:
             for seed, conditions in enumerate(NOISY)
         ]
         cost, changes = self._cost_ratio(pairs), _ratio(pairs, Loop.summed_changes)
-        figures = [_number(cost), _number(changes), self._violations(pairs)]
+        figures = [_number(cost), _number(changes), self._violations(_worst(pairs))]
         return self._row(figures, {"cost": cost > 1.1, "changes": changes > 1.3}, pairs)
 
     def down(self) -> Row:
         loops = [self._ours(None, conditions, seed) for seed, conditions in enumerate(DOWN)]
         pairs = list(zip(loops, self._rival.stored_plan(DOWN), strict=True))
-        cost, (own, theirs) = self._cost_ratio(pairs), _worst(pairs)
+        cost, (own, theirs) = self._cost_ratio(pairs), _worst(pairs, OUTAGE.start)
         misses = {
             "violation": own > theirs + SAME_VIOLATION,
             "cost": cost > 1.1 and theirs <= own + SAME_VIOLATION,
         }
-        figures = [self._design.end.kind, self._violations(pairs), _number(cost)]
+        figures = [self._design.end.kind, self._violations([own, theirs]), _number(cost)]
         return self._row(figures, misses, pairs)
 
     def _ours(
@@ -104,8 +104,8 @@ class Contest:
     def _cost_ratio(self, pairs: list[Pair]) -> float:
         return _ratio(pairs, lambda loop: loop.cost(self._design))
 
-    def _violations(self, pairs: list[Pair]) -> str:
-        return ", ".join(map(_number, _worst(pairs))) if self._name in KICKS else "no bounds"
+    def _violations(self, worst: list[float]) -> str:
+        return ", ".join(map(_number, worst)) if self._name in KICKS else "no bounds"
 
     def _row(self, figures: list[str], misses: dict[str, bool], pairs: list[Pair]) -> Row:
         if not all(np.isfinite(own.states).all() for own, _ in pairs):
@@ -118,22 +118,39 @@ def _ratio(pairs: list[Pair], figure: Callable[[Loop], float]) -> float:
     return own / theirs
 
 
-def _worst(pairs: list[Pair]) -> list[float]:
-    return [max(map(Loop.worst_violation, side)) for side in zip(*pairs, strict=True)]
+def _worst(pairs: list[Pair], first: int = 0) -> list[float]:
+    return [max(loop.worst_violation(first) for loop in side) for side in zip(*pairs, strict=True)]
 
 
 def _number(value: float) -> str:
     return f"{value:.2f}" if value < 100 else "over 100"
 
 
+def _missed(rows: list[Row]) -> str:
+    return f"Problems with a miss: {sum(bool(row.misses) for row in rows)} of {len(rows)}."
+
+
+def _outage_summary(rows: list[Row]) -> str:
+    bounded = [_worst(row.pairs, OUTAGE.start) for row in rows if row.name in KICKS]
+    own, theirs = np.reshape(bounded, (-1, 2)).T
+    smaller, larger = (
+        int(np.sum(a + SAME_VIOLATION < b)) for a, b in ((own, theirs), (theirs, own))
+    )
+    return (
+        f"{_missed(rows)} Of the {len(own)} with bounds, our violation is smaller on {smaller}, "
+        f"the same on {len(own) - smaller - larger} and larger on {larger}."
+    )
+
+
 class Table(NamedTuple):
     title: str
     columns: tuple[str, ...]
     row: Callable[[Contest], Row]
+    summary: Callable[[list[Row]], str] = _missed
 
     def head(self) -> str:
         columns = ("Problem", *self.columns, "Misses")
-        return f"## {self.title}\n\n| {' | '.join(columns)} |\n{'|---' * len(columns)}|"
+        return f"### {self.title}\n\n| {' | '.join(columns)} |\n{'|---' * len(columns)}|"
 
 
 _VIOLATION = "Violation: ours, ordinary"
@@ -149,6 +166,9 @@ TABLES = {
         Contest.noisy,
     ),
     "down": Table(
-        "With the solver down", ("End", "Violation: ours, stored plan", "Cost ratio"), Contest.down
+        "With the solver down",
+        ("End", "Violation: ours, stored plan", "Cost ratio"),
+        Contest.down,
+        _outage_summary,
     ),
 }

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from math import inf
-
 import numpy as np
 
 from softmpc_ros.controller.budget import Budget
@@ -184,8 +182,6 @@ class Planner:
         start, solve.to_beat = plan.z, plan.cost
         if solve.guess is not None:
             start = min(self.judge.versions(solve.guess, solve.age, plan.z), key=self.judge.cost)
-        if solve.detour is not None:
-            start, solve.to_beat = start + solve.detour, -inf
         solve.parameters, solve.age = start[: self._given].copy(), 0
         return start
 
@@ -202,9 +198,7 @@ class Planner:
         judge = self.judge
         z = np.concatenate([solve.parameters, np.asarray(answer.z, dtype=float)[self._given :]])
         cost = judge.verified_cost(z)
-        if solve.detour is not None and answer.outcome is not Outcome.LATE and cost < inf:
-            solves[:] = [Solve(z, solve.restart, age=solve.age)]
-        elif judge.betters(cost, solve.to_beat):
+        if judge.betters(cost, solve.to_beat):
             best = min(judge.versions(z, solve.age, plan.z), key=judge.verified_cost)
             solves[:] = solve.sequel()
             if (cost := judge.verified_cost(best)) < plan.cost:

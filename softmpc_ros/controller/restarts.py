@@ -11,18 +11,15 @@ tried as it sets off.
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from softmpc_ros.controller.budget import Budget
 from softmpc_ros.controller.planner import Planner
-from softmpc_ros.controller.references.lookahead import Limits
-from softmpc_ros.controller.references.roles import positions
+from softmpc_ros.controller.sampler import Sampler
 from softmpc_ros.controller.state import RestartState, SchemeState, Solve
-from softmpc_ros.formulations import Formulation, course
+from softmpc_ros.formulations import Formulation
 from softmpc_ros.formulations.builder import stacked
-from softmpc_ros.problem.arrays import Matrix, Vector
+from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.step import Plan
 
 _ARRIVED = 3e-3
@@ -40,15 +37,12 @@ _LONGEST_WAIT = 128
 class Restarts:
     def __init__(self, formulation: Formulation, planner: Planner) -> None:
         self._formulation = f = formulation
-        self._planner = planner
+        self._planner, self._sampler = planner, Sampler(f)
         problem, indices = f.problem, f.design.objective.indices
         self._indices = list(indices)
         self._scale = problem.quantity_scale[self._indices]
-        self._positions = positions(problem, indices)
         H, h = problem.output_set.rows()
-        places = Limits(problem, [indices[i] for i in self._positions]).of_place
-        curved = H[:, ~np.array(problem.model.affine_outputs, dtype=bool)].any(axis=1)
-        obstacles = curved & places[len(places) - len(h) :]
+        obstacles = H[:, ~np.array(problem.model.affine_outputs, dtype=bool)].any(axis=1)
         H, h = H[obstacles], (h - _TOUCHING * np.abs(H) @ problem.output_scale)[obstacles]
         stages = [*f.plan, *([] if f.steady is None else [f.steady])]
         self._obstacles = stacked([H @ stage.y for stage in stages], f.program.size)
@@ -70,7 +64,7 @@ class Restarts:
         if state.target is None or self._size(target - state.target) > _JUMP:
             # A plan that has to stop falls short of a far target by design; a free one should not.
             end = design.end
-            state.untried = len(design.u_rest) if end.wheeled else int(end.kind == "free")
+            state.untried = len(design.u_rest) if end.wheeled else int(design.objective.direct)
         state.target = target
 
     def drop_if_outdated(self, candidate: Vector, own: SchemeState) -> None:
@@ -106,33 +100,19 @@ class Restarts:
             state.due = min(state.due, 4 * state.stuck // 3)
             if state.untried:
                 state.untried -= 1
-                self._set_off(plan, short, own, budget)
+                if short or f.design.end.wheeled:
+                    self._attempt(plan, 1.0, own, budget)
             return
         state.stuck += 1
         if state.stuck <= state.due:
             return
         state.due = state.stuck + min(state.stuck // 3, _LONGEST_WAIT)
-        state.attempts = count = state.attempts + 1
-        if blocked and len(self._positions) > 1 and not (rests and count % 3 == 0):
-            swerve = Solve(z, restart=z, detour=self._aside(z, rows, count))
-            self._planner.attempt(swerve, plan, own.agenda, budget)
-        elif stops and count % 3:
-            self._try(self._bent(course.read(f, z, f.stages), z), plan, own, budget)
-        else:
-            way = self._moved(course.read(f, z, f.stages), min(missed, 1.0), count)
-            self._try(way, plan, own, budget)
+        self._attempt(plan, missed, own, budget)
 
-    def _set_off(self, plan: Plan, short: bool, own: SchemeState, budget: Budget) -> None:
-        """Reverse one of a wheeled plant's inputs. Bend any other `short` plan to its target."""
-        f, z, wheeled = self._formulation, plan.z, self._formulation.design.end.wheeled
-        if not (short or wheeled):
-            return
-        way = course.read(f, z, f.stages)
-        way = self._mirrored(way, own.restarts.untried) if wheeled else self._bent(way, z)
-        self._try(way, plan, own, budget)
-
-    def _try(self, way: course.Course, plan: Plan, own: SchemeState, budget: Budget) -> None:
-        guess = course.write(self._formulation, way, plan.z)
+    def _attempt(self, plan: Plan, missed: float, own: SchemeState, budget: Budget) -> None:
+        """Closing a gap sideways takes inputs as large as its square root."""
+        own.restarts.attempts += 1
+        guess = self._sampler.guess(plan.z, min(missed, 1.0) ** 0.5, own.restarts.attempts)
         if np.isfinite(guess).all():
             self._planner.attempt(Solve(guess, restart=plan.z), plan, own.agenda, budget)
 
@@ -145,56 +125,3 @@ class Restarts:
         if f.steady is None or f.design.end.kind != "motion":
             return False
         return bool((np.abs(f.steady.change.value(z)) < 1e-6 * f.problem.state_scale).all())
-
-    def _bent(self, plan: course.Course, z: Vector) -> course.Course:
-        """The plan, bent towards the design's steady state or motion at the present target."""
-        f = self._formulation
-        design, model = f.design, f.problem.model
-        wanted = model.quantity_values(design.x_rest, design.u_rest)
-        wanted[self._indices] = z[f.targets_at[-1]]
-        end = np.clip(wanted[: model.nx], design.state_set.lower, design.state_set.upper)
-        bend = np.where(design.drifting, 0.0, end - plan.states[-1])
-        states = plan.states + np.linspace(0.0, 1.0, len(plan.states))[:, None] * bend
-        return replace(plan, states=states, steady=(states[-1], design.u_rest))
-
-    def _aside(self, z: Vector, rows: Matrix, attempt: int) -> Vector:
-        """What moves the targets to one side of the true ones, each side in turn."""
-        at = self._formulation.targets_at[:, self._positions]
-        start, end = rows[[0, -1]][:, self._positions]
-        error = z[at[-1]] - end
-        random = np.random.default_rng(attempt // 2)
-        side = random.normal(size=len(error))
-        side -= error * (side @ error) / max(error @ error, 1e-300)
-        length = max(np.linalg.norm(error), np.linalg.norm(error + end - start))
-        change = np.zeros_like(z)
-        change[at] = (-1) ** attempt * random.uniform(0.4, 1) * length * side / np.linalg.norm(side)
-        return change
-
-    def _moved(self, plan: course.Course, missed: float, attempt: int) -> course.Course:
-        """A wheeled plant is driven by other inputs. Any other plan is bent sideways."""
-        problem = self._formulation.problem
-        model = problem.model
-        random = np.random.default_rng(attempt)
-        progress = np.linspace(0.0, 1.0, len(plan.states))[:, None]
-        if not self._formulation.design.end.wheeled:
-            bend = 0.3 * missed * problem.state_scale * random.normal(size=model.nx)
-            return replace(plan, states=plan.states + np.sin(0.6 * np.pi * progress) * bend)
-        waves = random.choice([0.25, 1, 2], model.nu) * progress[1:] + random.random(model.nu)
-        moves = plan.inputs + np.sqrt(missed) * problem.input_scale * np.sin(2 * np.pi * waves)
-        return self._driven(plan, moves)
-
-    def _mirrored(self, plan: course.Course, index: int) -> course.Course:
-        """The plan with one input reflected about its value at rest."""
-        moves = plan.inputs.copy()
-        moves[:, index] = 2 * self._formulation.design.u_rest[index] - moves[:, index]
-        return self._driven(plan, moves)
-
-    def _driven(self, plan: course.Course, moves: Matrix) -> course.Course:
-        """The plan from the same start with other inputs, held inside the bounds."""
-        problem = self._formulation.problem
-        moves = np.clip(moves, problem.input_set.lower, problem.input_set.upper)
-        states = [plan.states[0]]
-        for u, signals in zip(moves, plan.signals, strict=False):
-            following = problem.model.step(states[-1], u, signals)
-            states.append(np.clip(following, problem.state_set.lower, problem.state_set.upper))
-        return replace(plan, states=np.array(states), inputs=moves)

@@ -22,8 +22,6 @@ class Solve:
     """Where it starts. None is the plan in force."""
     restart: Vector | None = None
     """If it only looks for a better local optimum: the plan that gave cause for that."""
-    detour: Vector | None = None
-    """Added to the parameters. The answer is then just the guess of another solve."""
     age: int = 0
     """Steps since its guess was made or, once begun, since it began."""
     parameters: Vector | None = None

@@ -24,10 +24,10 @@ from scipy.linalg import block_diag
 from benchmarks.ordinary import LINEAR_PRICE, QUADRATIC_PRICE, weights
 from benchmarks.race import Contestant
 from softmpc_ros import Problem
+from softmpc_ros.cache import cache_folder
 from softmpc_ros.controller.references import Forecasts, Trajectory
 from softmpc_ros.controller.references import Path as Route
 from softmpc_ros.problem.arrays import Matrix, Vector
-from softmpc_ros.solvers.native.compiler import cache_folder
 
 MISSING = (
     "acados was not found, so it does not race. Build it with DAQP, and set ACADOS_SOURCE_DIR."

@@ -10,6 +10,8 @@ from softmpc_ros.analysis.bags import BagWriter
 from softmpc_ros.analysis.bags.recording import RESOLVED_PROBLEM, STATUS
 from softmpc_ros.analysis.replay.companions import DETAIL, REFERENCE
 from softmpc_ros.analysis.run_log import Row, Run
+from softmpc_ros.design.choices import as_comment
+from softmpc_ros.design.result import Choice
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.document import dump_yaml
 from softmpc_ros.runtime.records import FORMAT
@@ -19,9 +21,16 @@ _SESSION = 1
 
 
 def record_run(
-    path: str | os.PathLike[str], problem: Problem, run: Run, overwrite: bool = False
+    path: str | os.PathLike[str],
+    problem: Problem,
+    run: Run,
+    overwrite: bool = False,
+    choice: Choice | None = None,
 ) -> None:
-    """Step k is stamped (k + 1) samples, since a stamp of zero means none."""
+    """Step k is stamped (k + 1) samples, since a stamp of zero means none.
+
+    ``choice`` is that of the run's design.
+    """
     # A simulation uses the default topics, and has no watchdog.
     written = problem.to_dict() | {"ros": {"trigger": "state", "state_timeout": math.inf}}
     if problem.simulation.compensated:
@@ -42,7 +51,8 @@ def record_run(
         bag.add_topic("/controller/detail", DETAIL)
         bag.add_topic("/state", "softmpc_ros/msg/State")
         bag.add_topic("/input", "softmpc_ros/msg/Input")
-        record = {"session": _SESSION, "yaml": FORMAT + dump_yaml(written)}
+        text = FORMAT + as_comment(problem, choice) + dump_yaml(written)
+        record = {"session": _SESSION, "yaml": text}
         bag.write("/controller/problem", sample, _stamped(sample, record))
         for number, name in enumerate(forecasts, start=1):
             times, values = scenario.signals[name]

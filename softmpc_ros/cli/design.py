@@ -15,7 +15,9 @@ from softmpc_ros.design import Design, design, expects_references, for_reference
 from softmpc_ros.design.constants import MEANINGS, constants
 from softmpc_ros.design.guarantees import assumptions, theorems
 from softmpc_ros.design.pipeline import BASELINES
+from softmpc_ros.design.result import Choice
 from softmpc_ros.design.summary import summarise
+from softmpc_ros.design.trial import WORST
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Matrix
 
@@ -67,6 +69,10 @@ def _report(problem: Problem, result: Design, moving: Design | None) -> dict[str
         "plant_class": result.plant_class,
         "end": result.end.kind,
         "stages": result.end.stages,
+        "trial": [
+            {**tried.candidate._asdict(), "cost_ratio": tried.ratio}
+            for tried in (result.choice.tried if result.choice else ())
+        ],
         "state_scale": problem.state_scale,
         "input_scale": problem.input_scale,
         "lambda": None if kind in BASELINES else result.lam,
@@ -84,6 +90,10 @@ def _report(problem: Problem, result: Design, moving: Design | None) -> dict[str
 
 def _sections(problem: Problem, result: Design, report: dict[str, Any]) -> Iterator[str]:
     yield "\n".join(_opening(report["summary"]))
+    if result.choice and result.choice.tried:
+        yield common.table(
+            [("End tried", "Stages", "Cost over the best", ""), *_trial(result.choice)]
+        )
     yield common.table(list(_ingredients(problem, result)))
     for title, key in (("Assumption", "assumptions"), ("Guarantee", "theorems")):
         yield common.table([(title, "", ""), *(tuple(row.values()) for row in report[key])])
@@ -100,6 +110,14 @@ def _opening(summary: dict[str, list[str]]) -> Iterator[str]:
         for index, sentence in enumerate(sentences):
             first = f"{'' if index else title:15}"
             yield fill(sentence, 100, initial_indent=first, subsequent_indent=" " * 17)
+
+
+def _trial(choice: Choice) -> Iterator[tuple[str, ...]]:
+    for candidate, ratio in choice.tried:
+        kind, stages, weighted, _ = candidate
+        length = f"{weighted} + {stages - weighted}" if stages > weighted else str(stages)
+        cost = f"up to {ratio:.2f}" if ratio < WORST else f"{WORST:.0f} or more, or it failed"
+        yield kind, length, cost, "chosen" * (candidate == choice.candidate)
 
 
 def _number(name: str, value: float) -> str:

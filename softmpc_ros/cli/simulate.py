@@ -44,7 +44,7 @@ def run(args: Namespace) -> None:
         except StateError as error:
             cut_short = error  # The steps up to here show why, so they are written first.
     if args.record:
-        record_run(args.record, problem, log, args.overwrite)
+        record_run(args.record, problem, log, args.overwrite, controller.design.choice)
         extra["bag"] = args.record
     common.finish(args, problem, log, extra)
     if cut_short is not None:

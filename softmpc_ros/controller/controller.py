@@ -21,7 +21,8 @@ from softmpc_ros.controller.planning import Planning
 from softmpc_ros.controller.quiet import quiet_caller
 from softmpc_ros.controller.references import Forecasts, Path, Reference, Trajectory
 from softmpc_ros.controller.tracker import Tracker
-from softmpc_ros.design import design
+from softmpc_ros.design import Design
+from softmpc_ros.design.pipeline import designed
 from softmpc_ros.errors import SoftMpcError, StateError
 from softmpc_ros.problem import Problem, load_problem
 from softmpc_ros.problem.arrays import Vector
@@ -42,10 +43,15 @@ class Controller:
     """
 
     def __init__(
-        self, problem: Problem, *, progress: Callable[[str, float], None] | None = None
+        self,
+        problem: Problem,
+        *,
+        progress: Callable[[str, float], None] | None = None,
+        design: Design | None = None,
     ) -> None:
+        """`design` saves designing again. It must be this problem's."""
         self.problem = problem = problem if isinstance(problem, Problem) else load_problem(problem)
-        self.design = design(problem, progress)
+        self.design = design or designed(problem, lambda p, d: Controller(p, design=d), progress)
         model, indices, tracking = problem.model, self.design.objective.indices, problem.tracking
         self._angles = None if model.space.flat else Angles(problem, indices)
         self._tracker = Tracker(problem, self.design, self._angles)

@@ -231,8 +231,10 @@ class Planning:
         judge, agenda = now.scheme.judge, now.own.agenda
         starts = now.scheme.fresh_starts(now.x, now.applied, now.signals)
         if agenda.failed:
-            starts.append(now.scheme.at_operating_point)
-            starts = [starts[agenda.fresh_starts % len(starts)]]  # One a step bounds the time.
+            # One a step bounds the time. Rounds differ, or the same failures would repeat for ever.
+            rounds, turn = divmod(agenda.fresh_starts, len(starts) + 1)
+            share = 0.5 ** (rounds % 8)
+            starts = starts[turn : turn + 1] or [now.scheme.towards_operating_point(now.x, share)]
             agenda.fresh_starts += 1
         else:
             cost = judge.verified_cost(candidate)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
 from softmpc_ros.controller.kappa import Kappa
@@ -21,7 +19,7 @@ class Scheme:
 
     def __init__(self, problem: Problem, design: Design, inputs: Polytope) -> None:
         self.formulation = formulation = formulate(problem, design)
-        self.planner = Planner(formulation)
+        self.planner = Planner(formulation, backups=design.backups)
         self.judge = self.planner.judge
         self.kappa = Kappa(formulation, inputs)
         self.restarts = (
@@ -52,11 +50,14 @@ class Scheme:
         z = f.rolled_out(z)
         return z if np.isfinite(z).all() else near
 
-    @cached_property
-    def at_operating_point(self) -> Vector:
-        """The one place where the model is sure to have derivatives."""
+    def towards_operating_point(self, x: Vector, share: float) -> Vector:
+        """A plan that rests this share of the way from `x` to the operating point.
+
+        That is the one place where the model is sure to have derivatives.
+        """
         problem = self.formulation.problem
-        return self.at_rest(problem.x_op, problem.u_op, problem.model.signal_values)
+        there = (1 - share) * x + share * problem.x_op
+        return self.at_rest(there, problem.u_op, problem.model.signal_values)
 
     def at_rest(self, x: Vector, u: Vector, signals: Vector) -> Vector:
         """A plan that stays as near `x` as the bounds allow. It may not be feasible."""

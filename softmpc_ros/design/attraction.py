@@ -13,6 +13,11 @@ from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Mask, Matrix, Vector
 from softmpc_ros.problem.scales import travel
 
+_MARGIN = 1.03
+"""A loop that costs at most this many times another's loses next to nothing."""
+
+_FACTORS = (10.0, 3.0, 1.0)
+"""Choices for `OffsetCost.weight`."""
 _PULL = 4.0
 """A target pulls as if it were at most this many plans' travel away."""
 
@@ -49,7 +54,7 @@ def aimed(problem: Problem, direct: bool) -> tuple[int, ...]:
     return tuple(np.flatnonzero(chosen).tolist())
 
 
-class Attraction:
+class OffsetCost:
     """The weight on the distance from a plan's steady state to the target.
 
     It is a multiple of the stage weight, so that a target out of reach is missed in the way that
@@ -57,7 +62,7 @@ class Attraction:
     """
 
     def __init__(self, regulator: Regulator, weight: Matrix, indices: tuple[int, ...]) -> None:
-        plant = regulator.plant
+        self._regulator, plant = regulator, regulator.plant
         self._scale = plant.problem.quantity_scale[list(indices)]
         self._units = np.outer(self._scale, self._scale)
         stage = weight[np.ix_(indices, indices)] * self._units
@@ -69,17 +74,26 @@ class Attraction:
         self._stages = ratio(moves.T @ regulator.P @ moves, self._shape)
         changes = 0.0 if plant.S is None else largest(plant.S) / largest(self._shape)
         changes /= plant.problem.horizon
-        self.has_dear_input = changes > max(self._stages, plant.problem.horizon)
-        """Whether the LQR's cost hides an input that it avoids. At a bound, it may be needed."""
+        # The LQR's cost hides an input that is dear to change. At a bound, it may be needed.
         self._stages = max(self._stages, changes)
 
     def weight(self, stages: int, factor: float) -> Matrix:
         """`factor` times what the plan's stages, or the LQR, would charge for that distance."""
         return factor * max(self._stages, stages) * self._shape / self._units
 
-    def on_steady_state(self, weight: Matrix) -> Matrix:
-        """Such a weight in the regulator's coordinates."""
-        return self._rows.T @ (weight * self._units) @ self._rows
+    def tuned(self, stages: int) -> Matrix:
+        """The strongest weight with which the linearised loop is about as good as with any.
+
+        A strong one hurries a plant whose inputs saturate, but makes a short plan harsh.
+        """
+        regulator, plan = self._regulator, self._regulator.to_rest(stages)
+        weights, losses = [self.weight(stages, factor) for factor in _FACTORS], []
+        for weight in weights:
+            pull = self._rows.T @ (weight * self._units) @ self._rows
+            losses.append(regulator.loss(regulator.tracking_gain(*plan, pull), regulator.steady))
+        return next(
+            w for w, loss in zip(weights, losses, strict=True) if loss <= _MARGIN * min(losses)
+        )
 
 
 def spare_inputs(plant: Scaled) -> Matrix | None:

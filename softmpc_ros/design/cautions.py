@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from softmpc_ros.design.attraction import has_bounds
+from softmpc_ros.design.braking import longest
 from softmpc_ros.design.integration import coarse_integration
 from softmpc_ros.design.kinks import kinks
 from softmpc_ros.design.result import Cap, Design
@@ -98,7 +99,7 @@ def _given_end(problem: Problem, design: Design, traits: Traits) -> Iterator[str
             "The target is a speed or an input, and every plan must undo it within the horizon to "
             "end at rest. Set formulation.tail or formulation.end to auto."
         )
-    if kind == "rest" and (slow := traits.slow_states):
+    if kind == "rest" and (slow := _slow_states(traits)):
         yield f"{_too_slow(slow)} Set formulation.end to auto or free."
 
 
@@ -110,10 +111,13 @@ def _trade_off(plant: Scaled, design: Design, traits: Traits) -> Iterator[str]:
         if fault := _out_of_reach(problem, design, traits):
             yield f"{fault} {remedy}"
         return
-    if slow := traits.slow_states:
+    if slow := _slow_states(traits):
         yield f"{_too_slow(slow)} {remedy}"
-    elif traits.wheeled:
-        yield f"A plan of this wheeled plant may rest short of its target, or outside. {remedy}"
+    elif traits.nonholonomic:
+        yield (
+            "At rest the inputs do not act in every direction, so a plan may rest short of its "
+            f"target, or outside. {remedy}"
+        )
     elif has_bounds(problem) and design.plant_class != "stable":
         yield (
             "The further the target, the harder it pulls. A far one outbids formulation.lambda, "
@@ -129,6 +133,13 @@ def _out_of_reach(problem: Problem, design: Design, traits: Traits) -> str:
         "From some states that rest inside the bounds, the horizon does not reach the terminal "
         "set. The plan then starts ahead of the plant, which can break a bound with no disturbance."
     )
+
+
+def _slow_states(traits: Traits) -> list[str]:
+    """States that take far longer to come to rest than any plan lasts."""
+    if traits.nonholonomic or traits.aims_at_rates:
+        return []
+    return traits.regulator.lingering(5 * longest(traits.problem))
 
 
 def _too_slow(states: list[str]) -> str:

@@ -14,19 +14,26 @@ _RANK = 1e-7
 
 def steady_directions(plant: Scaled, drifting: Mask) -> Matrix:
     """An orthonormal basis of the linearisation's steady states `[x; u]`."""
-    rows = np.hstack([plant.A - np.eye(plant.nx), plant.B])[~drifting]
+    return _motions(plant, np.eye(plant.nx)[~drifting])
+
+
+def _motions(plant: Scaled, resting: Matrix) -> Matrix:
+    """The same for the points at which the combinations `resting @ x` do not change."""
+    rows = resting @ np.hstack([plant.A - np.eye(plant.nx), plant.B])
     lengths = np.linalg.norm(rows, axis=1)
     rows = rows[lengths > 1e-12] / lengths[lengths > 1e-12, None]
     return np.asarray(null_space(rows, _RANK)) if len(rows) else np.eye(plant.nx + plant.nu)
 
 
-def targets_are_speeds(plant: Scaled, drifting: Mask) -> bool:
-    """Whether more targets can be held with these states drifting than with all at rest."""
+def targets_are_rates(plant: Scaled, drifts: Matrix) -> bool:
+    """Whether more targets can be held if the state may drift along these columns than at rest."""
     assert plant.problem.tracking is not None
+    if not drifts.size:
+        return False
     tracked = plant.G[list(plant.problem.tracking.indices)]
     moving, resting = (
-        np.linalg.matrix_rank(tracked @ steady_directions(plant, mask), 1e-5)
-        for mask in (drifting, np.zeros_like(drifting))
+        np.linalg.matrix_rank(tracked @ _motions(plant, rows), 1e-5)
+        for rows in (null_space(drifts[: plant.nx].T, _RANK).T, np.eye(plant.nx))
     )
     return bool(moving > resting)
 
@@ -45,8 +52,8 @@ def controllable(A: Matrix, B: Matrix) -> Matrix:
     return basis
 
 
-def is_wheeled(plant: Scaled, kept: Mask) -> bool:
-    """Whether the inputs reach more directions in motion than at rest: it is nonholonomic.
+def is_nonholonomic(plant: Scaled, kept: Mask) -> bool:
+    """Whether the inputs reach more directions in motion than at rest, as on wheels.
 
     A quaternion's length is out of reach at rest too, but it stays so along any motion.
     """

@@ -1,4 +1,4 @@
-"""Chooses where plans end, and after how many stages."""
+"""The ends that a problem's plans may have, safest and shortest first."""
 
 from __future__ import annotations
 
@@ -7,117 +7,191 @@ from typing import cast
 
 import numpy as np
 
-from softmpc_ros.design import length
-from softmpc_ros.design.classify import classify
-from softmpc_ros.design.equilibria import stranded
-from softmpc_ros.design.objective import design_objective
-from softmpc_ros.design.result import End, EndKind, Objective, Terminal
+from softmpc_ros.design.braking import Braking, longest
+from softmpc_ros.design.result import Candidate, End, EndKind, Terminal
 from softmpc_ros.design.traits import Traits, no_terminal_set
 from softmpc_ros.errors import DesignError
-from softmpc_ros.problem.arrays import Matrix
+from softmpc_ros.problem.arrays import Mask
 
 
-def design_end(traits: Traits, terminal: Terminal | None) -> tuple[End, Objective]:
-    """The end, and the cost that goes with it. `terminal` is the terminal set, if there is one."""
-    problem, plant, drifting = traits.problem, traits.plant, traits.drifting
-    kind, reason = _kind(traits, terminal)
+def candidates(traits: Traits, terminal: Terminal | None) -> list[Candidate]:
+    """Those for set points that the file allows. `terminal` is the terminal set, if there is one.
+
+    After the terminal set come the plans that the paper's theorems cover, then those whose tail
+    only keeps the shifted plan feasible, and last the free end, which guarantees nothing.
+    """
+    problem, kind = traits.problem, _named(traits, terminal)
+    tail = _tail(traits)
+    stages = problem.horizon + (tail or 0)
+    in_set = Candidate("terminal_set", stages, stages, direct=False)
     if kind == "terminal_set":
-        if terminal is None:
-            raise DesignError(
-                f"formulation.end: terminal_set is not possible here: {no_terminal_set(plant)}. "
-                "Use auto or rest."
-            )
-        tail = problem.formulation.tail
-        end = End(kind, problem.horizon + (tail if isinstance(tail, int) else 0), reason, drifting)
-        return end, design_objective(traits, end, end.stages, direct=False)
+        return [in_set]
+    # No trial can span the moves of such a plant, and its free plans stay feasible anyway.
+    if kind is None and _may_be_free(traits) and not traits.bounded and traits.braking.coasts:
+        return [_free(traits, tail)]
+    found = []
+    if kind is None and terminal is not None and not traits.direct:
+        found += [in_set] * traits.braking.reaches(terminal)
+    if kind != "free":
+        found += _stopping(traits, kind or ("motion" if traits.drifting.any() else "rest"), tail)
+    if kind == "free" or (kind is None and _may_be_free(traits)):
+        found.append(_free(traits, tail))
+    return found
 
-    braking = traits.braking
-    if kind == "motion" and (problem.formulation.end == "motion" or traits.moving):
-        drifting = drifting | plant.structure.unseen()
-        braking = length.Braking(plant, drifting)
-    direct = traits.direct or kind == "free" or bool(np.diag(traits.stage)[: plant.nx] @ drifting)
-    # A nonlinear plant's steady motions may have branches, and the plant must not wait on one.
-    direct |= bool(drifting.any()) and not problem.model.linear
-    weighted, stages = _stages(traits, kind, braking, direct)
-    end = End(kind, stages, reason, drifting, wheeled=traits.wheeled)
+
+def yardstick(traits: Traits) -> Candidate | None:
+    """Ordinary MPC, where it arrives."""
+    return None if traits.nonholonomic else _free(traits, _tail(traits))
+
+
+def for_references(traits: Traits, settled: End) -> Candidate:
+    """The end for trajectories and paths, which follows from the one for set points.
+
+    It has at least as many stages, so that any plan can be carried over.
+    """
+    kind, tail = _named(traits, None), _tail(traits)
+    if kind is None:
+        kind = "rest" if settled.kind == "terminal_set" else settled.kind
+        # A reference may be faster than any trial. With no bound to keep, nothing should slow it.
+        kind = "free" if _may_be_free(traits) and not traits.bounded else kind
+        if kind == "rest" and traits.plant.structure.unseen().any():
+            stages = max(_with_tail(traits, kind, None)[0].stages, settled.stages)
+            kind = "motion" if traits.braking.caps(stages) else kind
     if kind == "free":
-        end = replace(end, gain=_lqr_gain(traits))
-    elif traits.bounded or traits.wheeled:
-        end = replace(end, caps=braking.caps(stages))
-    return end, design_objective(traits, end, weighted, direct)
+        return _free(traits, tail)
+    first = _with_tail(traits, kind, tail)[0]
+    return first._replace(stages=max(first.stages, settled.stages * (settled.kind != "free")))
 
 
-def _kind(traits: Traits, terminal: Terminal | None) -> tuple[EndKind, str]:
-    problem, plant, asked = traits.problem, traits.plant, traits.problem.formulation.end
+def end_of(traits: Traits, candidate: Candidate) -> End:
+    kind = candidate.kind
+    end = End(kind, candidate.stages, "", _drifting(traits, kind))
+    if kind == "terminal_set":
+        return end
+    end = replace(end, wheeled=traits.nonholonomic)
+    if kind != "free":
+        return end
+    plant, regulator = traits.plant, traits.regulator
+    gain = regulator.K @ regulator.embedding.T * plant.du[:, None] / np.append(plant.dx, plant.du)
+    return replace(end, gain=gain)
+
+
+def with_caps(traits: Traits, end: End) -> End:
+    """The end, with the speeds that its stages hold below their bounds."""
+    if end.kind in ("terminal_set", "free") or not (traits.bounded or traits.nonholonomic):
+        return end
+    return replace(end, caps=_braking(traits, end.kind).caps(end.stages))
+
+
+def why(traits: Traits, end: End) -> str:
+    """The reason for an end that no trial chose."""
     if traits.as_in_paper:
-        return "rest" if terminal is None else "terminal_set", "as in the paper"
-    if asked not in (None, "auto", "paper"):
-        return cast(EndKind, asked), "given"
-    if terminal is not None and not traits.direct and traits.braking.reaches(terminal):
-        return "terminal_set", "the horizon reaches it from every admissible steady state"
-    if problem.formulation.type not in ("implicit", "robust") and (why := _against_rest(traits)):
-        return "free", why
-    if traits.restless:
-        return "motion", "the plant cannot stop"
-    if traits.drifting.any():
-        names = ", ".join(np.array(problem.model.states)[traits.drifting])
-        return "motion", f"holding the target keeps {names} changing"
-    may_move = traits.moving and plant.structure.unseen().any()
-    if may_move and (caps := traits.braking.caps(traits.lengths[1])):
-        return "motion", f"having to stop would limit {caps[0].name}"
-    if problem.tracking is not None:
-        return "rest", "from there a plan can go on to any target"
-    if traits.wheeled:
-        return "rest", "at rest it cannot move sideways, so no terminal set has an interior"
-    return "rest", no_terminal_set(plant) or "the horizon cannot reach a terminal set"
+        return "as in the paper"
+    if traits.problem.formulation.end == end.kind:
+        return "given"
+    if end.kind == "motion":
+        return (
+            f"{', '.join(np.array(traits.problem.model.states)[end.drifting])} may go on changing"
+        )
+    if end.kind == "free" and not traits.bounded:
+        return "no state or output has a bound, and having to stop would limit its speed"
+    return "as for set points" if traits.moving else "no other could be tried"
 
 
-def _against_rest(traits: Traits) -> str:
-    """Why a plan should not have to end at a steady state; empty if it should."""
-    plant, braking = traits.plant, traits.braking
-    if not traits.bounded and not traits.wheeled:
-        return "no state or output has a bound"
-    if traits.restless or (traits.moving and traits.wheeled):
-        return ""
-    if traits.slow_states:
-        return f"no plan is long enough to bring {', '.join(traits.slow_states)} to rest"
-    if traits.wheeled or traits.drifting.any():
-        return ""
-    if (other := stranded(plant, plant.structure.periodic)) is not None:
-        return f"the plant can also rest at {plant.describe(other.round(6))}"
-    if traits.direct or traits.attraction.has_dear_input:
-        return ""
-    if traits.settling.loss > 2.5:
-        return "no plan is long enough to come to rest as gently as the weights ask"
-    settles = classify(plant.A) == "stable" and not braking.has_speeds
-    if settles and braking.stages(traits.settling.stages) > 4 * traits.problem.horizon:
-        return "the plant has nothing to brake, and it settles far more slowly than a plan lasts"
-    return ""
+def _named(traits: Traits, terminal: Terminal | None) -> EndKind | None:
+    """The end that the file asks for, if it does."""
+    asked = traits.problem.formulation.end
+    if traits.as_in_paper:
+        return "rest" if terminal is None else "terminal_set"
+    if asked == "terminal_set" and terminal is None:
+        raise DesignError(
+            f"formulation.end: terminal_set is not possible here: {no_terminal_set(traits.plant)}. "
+            "Use auto or rest."
+        )
+    return None if asked in (None, "auto", "paper") else cast(EndKind, asked)
 
 
-def _stages(
-    traits: Traits, kind: EndKind, braking: length.Braking, direct: bool
-) -> tuple[int, int]:
-    """How many stages have their whole weight, and how many there are."""
-    problem, horizon, tail = traits.problem, traits.problem.horizon, traits.problem.formulation.tail
+def _tail(traits: Traits) -> int | None:
+    """The tail that the file asks for. None leaves it to the design."""
+    formulation = traits.problem.formulation
+    if formulation.tail is not None:
+        return None if formulation.tail == "auto" else formulation.tail
+    chosen = formulation.end in (None, "auto", "paper")
+    return None if chosen and (traits.moving or not traits.as_in_paper) else 0
+
+
+def _may_be_free(traits: Traits) -> bool:
+    """Not where the theory is wanted, or where no LQR would lead on to the target."""
+    kind = traits.problem.formulation.type
+    return kind not in ("implicit", "robust") and not traits.nonholonomic
+
+
+def _free(traits: Traits, tail: int | None) -> Candidate:
+    weighted = _weighted(traits, tail, "free")
+    return Candidate("free", max(traits.problem.horizon + (tail or 0), weighted), weighted, True)
+
+
+def _stopping(traits: Traits, kind: EndKind, tail: int | None) -> list[Candidate]:
+    """The plans that end at rest or in a steady motion."""
+    problem, drifting = traits.problem, _drifting(traits, kind)
+    weighs_drift = bool(np.diag(traits.stage)[: traits.plant.nx] @ drifting)
+    # A nonlinear plant's steady motions may have branches, and the plant must not wait on one.
+    if traits.direct or weighs_drift or (drifting.any() and not problem.model.linear):
+        return _with_tail(traits, kind, tail)
     if tail is None:
-        chosen = problem.formulation.end in (None, "auto", "paper")
-        tail = "auto" if chosen and (traits.moving or not traits.as_in_paper) else 0
-    # A filter passes a command on for as long as the plant could keep its bounds afterwards.
-    weighted = 1 if traits.filters else horizon
-    if isinstance(tail, int):
-        return weighted if direct else horizon + tail, horizon + tail
-    if not direct:
-        stages = braking.stages(horizon if traits.wheeled else traits.settling.stages)
-        return stages, stages
+        braking = _braking(traits, kind)
+        first = braking.stages(problem.horizon, unbounded=braking.coasts)
+        lengths = _doubling(first, longest(problem))
+    else:
+        lengths = [problem.horizon + tail]
+    found = [Candidate(kind, length, length, direct=False) for length in lengths]
+    if tail is None and traits.bounded and not traits.nonholonomic:
+        weighted = _weighted(traits, tail, kind)
+        lengths = _doubling(min(weighted + lengths[0], lengths[-1]), lengths[-1])
+        found += [
+            Candidate(kind, length, weighted, direct=True)
+            for length in lengths
+            if length > weighted
+        ]
+    return found
+
+
+def _with_tail(traits: Traits, kind: EndKind, tail: int | None) -> list[Candidate]:
+    """Ordinary MPC's cost, and then stages that only lead to the end."""
+    problem, weighted = traits.problem, _weighted(traits, tail, kind)
+    if tail is None:
+        first = max(problem.horizon, weighted + _braking(traits, kind).stages(1))
+        lengths = _doubling(first, longest(problem))
+    else:
+        lengths = [problem.horizon + tail]
+    return [Candidate(kind, length, weighted, direct=True) for length in lengths]
+
+
+def _weighted(traits: Traits, tail: int | None, kind: EndKind) -> int:
+    """How many stages have their whole weight, where costs count from the target."""
+    problem = traits.problem
+    if traits.filters:  # A command passes for as long as the plant could keep its bounds after it.
+        return 1
     has_terminal_cost = problem.terminal_weight is not None or (
         kind == "free" and not traits.moving
     )
-    if not (traits.wheeled or traits.aims_at_rates or has_terminal_cost):
-        weighted = length.foresight(traits.regulator, traits.lengths)
-    return weighted, max(horizon, weighted + (0 if kind == "free" else braking.stages(1)))
+    if tail is not None or has_terminal_cost or traits.nonholonomic or traits.aims_at_rates:
+        return problem.horizon
+    return traits.regulator.foresight(problem.horizon, longest(problem))
 
 
-def _lqr_gain(traits: Traits) -> Matrix:
-    plant, regulator = traits.plant, traits.regulator
-    return regulator.K @ regulator.embedding.T * plant.du[:, None] / np.append(plant.dx, plant.du)
+def _doubling(first: int, last: int) -> list[int]:
+    lengths = [first]
+    while lengths[-1] < last:
+        lengths.append(last if 3 * lengths[-1] > last else 2 * lengths[-1])
+    return lengths
+
+
+def _drifting(traits: Traits, kind: EndKind) -> Mask:
+    asked = kind == "motion" and (traits.problem.formulation.end == "motion" or traits.moving)
+    return traits.drifting | traits.plant.structure.unseen() if asked else traits.drifting
+
+
+def _braking(traits: Traits, kind: EndKind) -> Braking:
+    drifting = _drifting(traits, kind)
+    return traits.braking if drifting is traits.drifting else Braking(traits.plant, drifting)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from softmpc_ros.design.attraction import (
-    Attraction,
+    OffsetCost,
     aimed,
     pull_radius,
     spare_inputs,
@@ -17,7 +17,7 @@ from softmpc_ros.design.result import End, Objective
 from softmpc_ros.design.traits import Traits
 from softmpc_ros.problem.arrays import Matrix
 
-_WHEELED = 100.0
+_NONHOLONOMIC = 100.0
 """Moving sideways costs in proportion to the distance, and a quadratic pull must outbid that."""
 _EXACT = 1e3
 """For a steady state that no plan has to reach, and which may as well lie on the target."""
@@ -31,19 +31,21 @@ def design_objective(traits: Traits, end: End, weighted: int, direct: bool) -> O
     if traits.as_in_paper and not direct and tracking is not None:
         return Objective(tracking.indices, written_weight(problem), weighted, tracking.weight)
     indices = aimed(problem, direct)
-    attraction = Attraction(traits.regulator, traits.stage, indices)
+    offset = OffsetCost(traits.regulator, traits.stage, indices)
     pull = pull_radius(plant, indices, weighted) if traits.bounded else None
     weight = None
     if end.kind == "free":
-        weight = attraction.weight(end.stages, _EXACT)
+        weight = offset.weight(end.stages, _EXACT)
         if traits.aims_at_rates or traits.restless:
             weight = traits.stage[np.ix_(indices, indices)]
     elif not direct:
-        factor = _WHEELED if traits.wheeled else traits.settling.factor
-        weight = attraction.weight(end.stages, factor)
+        stages = end.stages
+        weight = (
+            offset.weight(stages, _NONHOLONOMIC) if traits.nonholonomic else offset.tuned(stages)
+        )
         if (given := traits.given_weight) is not None:
             # A weaker pull needs a longer lever, or far targets would be approached slowly.
-            least = attraction.weight(end.stages, 1.0)
+            least = offset.weight(end.stages, 1.0)
             weight, pull = given, None if pull is None else pull * max(ratio(least, given), 1.0)
     return Objective(
         indices=indices,
@@ -66,7 +68,7 @@ def _last_weight(traits: Traits, end: End) -> Matrix:
     if problem.terminal_weight is not None:
         weight[:nx], weight[:, :nx] = 0.0, 0.0
         weight[:nx, :nx] = problem.terminal_weight
-    elif end.kind == "free" and not (traits.direct or traits.wheeled):
+    elif end.kind == "free" and not (traits.direct or traits.nonholonomic):
         back = traits.regulator.embedding / problem.quantity_scale[: nx + nu, None]
         outputs = np.zeros((problem.model.ny,) * 2)
         weight = block_diag(back @ traits.regulator.P @ back.T, outputs)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
-from scipy.linalg import block_diag, null_space
+from scipy.linalg import block_diag
 
 from softmpc_ros.design.controllability import controllable, steady_directions
 from softmpc_ros.design.linalg import largest, lqr, optimal_gain, power_sum, symmetric
@@ -16,6 +17,11 @@ _STIFF = 1e10
 """A terminal cost of this many stage costs stands in for a terminal equality."""
 _LONG = 2**14
 """The samples over which a loop's cost is summed."""
+
+
+def lengths(first: int, last: int) -> list[int]:
+    """Numbers of stages to search through, evenly spread on a logarithmic scale."""
+    return sorted({round(length) for length in np.geomspace(first, max(first, last), 16)})
 
 
 class Regulator:
@@ -43,7 +49,9 @@ class Regulator:
         self.steady = left[:, singular > 0.5]
         tracking = plant.problem.tracking
         tracked = plant.G[list(tracking.indices if tracking else range(nx))][:, kept]
-        self._untracked = self.steady @ null_space(tracked @ self.steady, 1e-6)
+        _, singular, directions = np.linalg.svd(tracked @ self.steady)
+        self.untracked = self.steady @ directions[np.count_nonzero(singular > 1e-6) :].T
+        """The steady directions that move nothing that has a target."""
         self.P, self.K = self._solve()
 
     def _solve(self) -> tuple[Matrix, Matrix]:
@@ -69,11 +77,18 @@ class Regulator:
             P = symmetric(self._under(K) + closed.T @ P @ closed)
             yield P, K
 
-    def to_rest(self) -> Iterator[tuple[Matrix, Matrix]]:
-        """`recursion` for plans that end exactly at rest."""
+    def foresight(self, fewest: int, most: int) -> int:
+        """The fewest stages with which MPC needs no terminal cost to come near the LQR."""
+        plans = list(islice(self.recursion(self.Q), max(fewest, most)))
+        pushes = np.eye(len(self.A))[:, : -self.plant.nu]
+        losses = {n: self.loss(plans[n - 1][1], pushes) for n in lengths(fewest, most)}
+        return next(n for n, loss in losses.items() if loss <= 1.5 * min(losses.values()))
+
+    def to_rest(self, stages: int) -> tuple[Matrix, Matrix]:
+        """The cost and the first gain of a plan that ends exactly at rest."""
         nu = self.plant.nu
         stiff = _STIFF * self.size * np.eye(len(self.A) - nu)
-        return self.recursion(block_diag(stiff, self.Q[-nu:, -nu:]))
+        return next(islice(self.recursion(block_diag(stiff, self.Q[-nu:, -nu:])), stages - 1, None))
 
     def tracking_gain(self, P: Matrix, K: Matrix, pull: Matrix) -> Matrix:
         """The law of a plan `(P, K)` that also chooses its steady state, at the cost `pull`."""
@@ -96,7 +111,7 @@ class Regulator:
         reached = controllable(self.A, self.B)
         moves = reached @ reached.T @ self.steady
         left = np.linalg.matrix_power(self.A + self.B @ self.K, samples) @ moves
-        left = self.embedding @ (left - self._untracked @ self._untracked.T @ left)
+        left = self.embedding @ (left - self.untracked @ self.untracked.T @ left)
         sizes = np.abs(left[: self.plant.nx]).max(axis=1, initial=0.0)
         start = np.abs(self.embedding @ moves)[: self.plant.nx].max(initial=0.0)
         return [self.plant.problem.model.states[i] for i in np.flatnonzero(sizes > 0.5 * start)]
@@ -104,7 +119,7 @@ class Regulator:
     def _costs(self, K: Matrix, moves: Matrix) -> Vector:
         closed = self.A + self.B @ K
         last = np.linalg.matrix_power(closed, _LONG)
-        away = moves - self._untracked @ self._untracked.T @ last @ moves
+        away = moves - self.untracked @ self.untracked.T @ last @ moves
         return np.asarray(np.sum(away * (power_sum(closed, self._under(K), _LONG) @ away), axis=0))
 
     def _under(self, K: Matrix) -> Matrix:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from softmpc_ros.problem import Polytope
 from softmpc_ros.problem.arrays import Mask, Matrix, Vector
@@ -53,6 +53,28 @@ class Cap:
         return abs(self.bound) < 50 * abs(self.value)
 
 
+class Candidate(NamedTuple):
+    """One way to end a plan. `End` and `Objective` explain the fields."""
+
+    kind: EndKind
+    stages: int
+    weighted: int
+    direct: bool
+
+
+class Tried(NamedTuple):
+    candidate: Candidate
+    ratio: float
+    """Its closed loop's cost over the best candidate's, in the worst of the tasks that it ran."""
+
+
+class Choice(NamedTuple):
+    """The candidate that a design takes, and all that it tried. With no trial, that is none."""
+
+    candidate: Candidate
+    tried: tuple[Tried, ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class End:
     """Where a plan ends, and after how many stages: the horizon and the tail."""
@@ -66,7 +88,7 @@ class End:
     """The LQR that continues a free plan, on the last state and input less their steady values."""
     caps: tuple[Cap, ...] = ()
     wheeled: bool = False
-    """Whether the plant cannot move sideways at rest, which makes rest a stationary point."""
+    """Whether the plant is nonholonomic, which makes rest a stationary point of a plan's cost."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,3 +200,7 @@ class Design:
     """Whether a plan that may be a poor local optimum is tried from other guesses."""
     exact_bounds: bool = False
     """Whether a state that passes its bound by a hair counts as a violation."""
+    backups: bool = True
+    """Whether other back ends are built, to be asked when the chosen one fails."""
+    choice: Choice | None = None
+    """How the end for set points was chosen."""

@@ -56,10 +56,6 @@ class Structure:
         """The states that go on changing in a steady motion. No constraint depends on them."""
         return self.bystanders() | self._coordinates(self._constrained)
 
-    def odometers(self) -> Mask:
-        """Integrators that are not tracked and act on nothing, bounded or not."""
-        return self._coordinates(self._tracked)
-
     def _seen_by(self, quantities: Mask | list[int]) -> Mask:
         return np.asarray(self._in_quantity[quantities].any(axis=0))
 

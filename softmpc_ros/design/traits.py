@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from softmpc_ros.design import length
-from softmpc_ros.design.attraction import Attraction, aimed, has_bounds, stage_weight
-from softmpc_ros.design.controllability import is_wheeled, targets_are_speeds
+from softmpc_ros.design.attraction import has_bounds, stage_weight
+from softmpc_ros.design.braking import Braking
+from softmpc_ros.design.controllability import is_nonholonomic, targets_are_rates
 from softmpc_ros.design.regulator import Regulator
 from softmpc_ros.design.scaled import Scaled
 from softmpc_ros.design.structure import limited
@@ -16,9 +16,6 @@ from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Mask, Matrix
 
 BASELINES = ("nominal", "soft_p", "soft_t", "soft_g")
-
-_FACTORS = (10.0, 3.0, 1.0)
-"""Choices for `Attraction.weight`. A gentler pull may do with a shorter plan."""
 
 
 def as_in_paper(problem: Problem) -> bool:
@@ -60,8 +57,6 @@ class Traits:
         self.plant, self.drifting, self.moving = plant, drifting, moving
         self.problem = problem = plant.problem
         self.as_in_paper = as_in_paper(problem)
-        self.lengths = problem.horizon, length.longest(problem)
-        """The fewest and the most stages of a plan."""
         self._ignored = drifting & plant.structure.bystanders()
         self.stage = stage_weight(plant, self._ignored)
         self.bounded = has_bounds(problem)
@@ -73,24 +68,17 @@ class Traits:
         """Whether only inputs are tracked, as to filter another controller's commands."""
 
     @cached_property
-    def braking(self) -> length.Braking:
-        return length.Braking(self.plant, self.drifting)
+    def braking(self) -> Braking:
+        return Braking(self.plant, self.drifting)
 
     @cached_property
-    def wheeled(self) -> bool:
-        return is_wheeled(self.plant, ~self._ignored)
+    def nonholonomic(self) -> bool:
+        return is_nonholonomic(self.plant, ~self._ignored)
 
     @cached_property
     def regulator(self) -> Regulator:
         scale = self.problem.quantity_scale
         return Regulator(self.plant, self.stage * np.outer(scale, scale), self._ignored)
-
-    @cached_property
-    def slow_states(self) -> list[str]:
-        """States that take far longer to come to rest than any plan lasts."""
-        settles = not (self.wheeled or self.aims_at_rates)
-        lingering = self.regulator.lingering(5 * self.lengths[1]) if settles else []
-        return lingering or self.braking.slow_states()
 
     @cached_property
     def aims_at_rates(self) -> bool:
@@ -99,8 +87,7 @@ class Traits:
             return True
         if self.problem.tracking is None or self.drifting.any() or self.as_in_paper:
             return False
-        blocked = self.plant.structure.odometers()
-        return bool(blocked.any()) and targets_are_speeds(self.plant, blocked)
+        return targets_are_rates(self.plant, self.regulator.embedding @ self.regulator.untracked)
 
     @property
     def direct(self) -> bool:
@@ -115,21 +102,3 @@ class Traits:
         if tracking is None or not (tracking.weight_given or self.as_in_paper):
             return None
         return tracking.weight
-
-    @cached_property
-    def attraction(self) -> Attraction:
-        return Attraction(self.regulator, self.stage, aimed(self.problem, False))
-
-    @cached_property
-    def settling(self) -> length.Settling:
-        horizon, attraction, lengths = self.problem.horizon, self.attraction, self.lengths
-        if attraction.has_dear_input:  # A long plan would spread its change out for ever.
-            lengths = horizon, min(2 * horizon, lengths[1])
-
-        def best(weights: dict[float, Matrix]) -> length.Settling:
-            pulls = {factor: attraction.on_steady_state(w) for factor, w in weights.items()}
-            return length.settling(self.regulator, pulls, lengths)
-
-        if self.given_weight is not None and (own := best({1.0: self.given_weight})).loss <= 1:
-            return own
-        return best({factor: attraction.weight(horizon, factor) for factor in _FACTORS})

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from softmpc_ros.design.choices import as_comment
 from softmpc_ros.runtime.engine import Engine, Tick
 from softmpc_ros.runtime.orders import Orders
 
@@ -116,10 +117,11 @@ def _numbers(values: Any) -> list[float]:
 def problem_fields(engine: Engine, resolve: Callable[[str], str] = str) -> dict[str, Any]:
     """Every field of ResolvedProblem after its header. ``resolve`` gives a topic's full name."""
     topics = [route.topic for route in (*engine.routes.heard, *engine.routes.commands)]
+    choice = engine.controller.design.choice
     return {
         "session": engine.session,
         "revision": engine.revision,
-        "yaml": FORMAT + engine.problem.to_yaml(),
+        "yaml": FORMAT + as_comment(engine.problem, choice) + engine.problem.to_yaml(),
         "changes": list(engine.changes),
         "topics": topics,
         "resolved_topics": [resolve(topic) for topic in topics],

@@ -12,6 +12,7 @@ import numpy as np
 
 from softmpc_ros.controller import Controller
 from softmpc_ros.controller.references import Forecasts
+from softmpc_ros.design import design
 from softmpc_ros.errors import ProblemError
 from softmpc_ros.problem import Polytope, Problem, load_problem, parse_value
 from softmpc_ros.problem.arrays import Matrix, Vector
@@ -103,8 +104,12 @@ class Change:
         values: Mapping[str, Any],
         deadline: float | None = None,
         progress: Callable[[str, float], None] | None = None,
+        recorded: str = "",
     ) -> None:
-        """Give the running controller's ``deadline``: a back end may be slow to take its first."""
+        """Give the running controller's ``deadline``: a back end may be slow to take its first.
+
+        ``recorded`` is the changed problem as a bag holds it, with the end that was chosen then.
+        """
         given = {key: value for key, value in values.items() if key.startswith(SIGNAL)}
         self.signals = {k.removeprefix(SIGNAL): _signal(problem, k, v) for k, v in given.items()}
         # A signal changes no key of the problem, whose first values the design was made for.
@@ -121,7 +126,9 @@ class Change:
         self.speed = tracking.speed if SPEED in values and tracking is not None else None
         self.controller: Controller | None = None
         if keys.keys() - {TARGET, SPEED}:
-            self.controller = Controller(self.problem, progress=progress)
+            self.controller = Controller(
+                self.problem, design=design(self.problem, progress, recorded)
+            )
             try:
                 safe_input(self.controller)
             except ProblemError:  # the new bounds leave it outside

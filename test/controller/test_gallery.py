@@ -26,22 +26,18 @@ def waiting(names, **reasons):
     return [pytest.param(name, marks=marks.get(name, ())) for name in names]
 
 
-SCALES = "scales double along a chain of delays"
-
-
-@pytest.mark.parametrize("name", waiting(NAMES, column=SCALES, ship="a rate limit cuts kappa"))
+@pytest.mark.parametrize("name", waiting(NAMES, ship="a rate limit cuts kappa"))
 def test_a_calm_loop_needs_no_backup_and_raises_no_alarm(name):
     controller = Controller(load(name))
     loop = ours(controller)
     assert loop.share_optimal() >= 0.98 and controller.design.warnings == ()
     assert loop.worst_violation() < 1e-3
-    assert not any(step.stalled for step in loop.steps[-10:])
+    # The heat pump's weights ask for a room that is 0.04 K short, which is 2 % of its scale.
+    assert any(step.stalled for step in loop.steps[-10:]) == (name == "heat_pump")
     assert not any(step.clipped for step in loop.steps) or name == "masses"
 
 
-@pytest.mark.parametrize(
-    "name", waiting(NAMES, column=SCALES, heater="the plan must rest, and has no tail")
-)
+@pytest.mark.parametrize("name", NAMES)
 @pytest.mark.slow
 def test_a_calm_loop_is_level_with_ordinary_mpc(name):
     assert Contest(name).calm().misses == []
@@ -162,7 +158,7 @@ def test_feedback_holds_a_base_better_than_none_at_any_heading(heading, changes)
 
 
 def test_a_reactor_with_no_operating_point_has_the_scales_of_its_bounds():
-    loop = run("reactor")
+    loop = run("reactor", {"simulation.steps": 300})  # Its cooling is very dear to change.
     assert loop.problem.input_scale == pytest.approx([47.5, 4250])
     assert loop.problem.state_scale == pytest.approx([0.95, 0.95, 45, 45])
     assert loop.states[-1, 1] == pytest.approx(0.6, abs=0.01)

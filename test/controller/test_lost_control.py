@@ -57,12 +57,18 @@ def test_an_emptied_tank_gets_finite_inputs_and_fills_again(work_limit, steps):
         assert h == pytest.approx(target, abs=0.01)
 
 
-@pytest.mark.parametrize("level", [0.0, -0.01])
-def test_a_tank_is_filled_from_where_its_model_has_no_slope(level):
-    controller = Controller(load_problem(TANK))
+@pytest.mark.parametrize("end", ["auto", "free"])
+@pytest.mark.parametrize("error", [0.0, -0.01, -0.2])
+def test_a_tank_is_filled_from_where_its_model_has_no_slope(error, end):
+    """The sensor reads `error` when the tank is empty."""
+    controller, level = Controller(load_problem(TANK, {"formulation.end": end})), 0.0
     controller.set_target([1])
-    steps = [controller.step([level]) for _ in range(10)]
-    assert all(within_limits(controller, step) for step in steps) and steps[-1].u[0] > 1.5
+    for k in range(40):
+        step = controller.step([level + error])
+        assert within_limits(controller, step) and (k != 9 or level > 0.3)
+        for _ in range(10):
+            level = max(level + 0.01 * (step.u[0] - np.sqrt(level)), 0.0)
+    assert step.status == "optimal" and level + error == pytest.approx(1, abs=0.05)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -36,17 +36,18 @@ FOLLOWER = {
 @pytest.mark.parametrize(
     ("name", "changes", "kind", "reason"),
     [
-        ("rail", {"constraints.states.position": [-0.1, 0.1]}, "terminal_set", "every admissible"),
-        ("rail", {}, "rest", "cannot reach a terminal set"),
-        ("room", {}, "rest", "sideways"),
-        ("cruise", {}, "motion", "keeps position changing"),
-        ("cruise", {"cost.Q": 1}, "motion", "keeps position changing"),
-        ("heat_pump", {}, "free", "bring Te to rest"),
-        ("swing_up", {}, "free", "no state or output has a bound"),
-        ("swing_up", {"constraints.states": {"p": [-2, 2]}}, "free", "can also rest at"),
+        ("rail", {"constraints.states.position": [-0.1, 0.1]}, "terminal_set", "in trial loops"),
+        ("rail", {}, "rest", "in trial loops this cost up to 1.0"),
+        ("room", {}, "rest", "in trial loops"),
+        ("cruise", {}, "motion", "in trial loops"),
+        ("cruise", {"cost.Q": 1}, "motion", "in trial loops"),
+        ("cruise", {"formulation.end": "motion"}, "motion", "given"),
+        ("heat_pump", {}, "rest", "in trial loops"),
+        ("swing_up", {}, "free", "no state or output has a bound, and having to stop would limit"),
+        ("heater", {"formulation.tail": 0}, "free", "best end with a guarantee"),
         ("rail", {"formulation.lambda": 1e5}, "terminal_set", "as in the paper"),
         ("cruise", {"formulation.type": "soft_p"}, "rest", "as in the paper"),
-        ("rail", {"formulation": {"lambda": 1e5, "end": "auto"}}, "rest", "cannot reach"),
+        ("rail", {"formulation": {"lambda": 1e5, "end": "auto"}}, "rest", "in trial loops"),
     ],
 )
 def test_auto_says_what_it_chose_and_why(name, changes, kind, reason):
@@ -163,7 +164,8 @@ def test_regulation_follows_a_signal_that_moves_the_steady_input():
     [
         ("rail", "input-to-state stable, while the input is not clipped or steered", None),
         ("omni", "gains computed along it", "Stability is not proved: no constant metric"),
-        ("heat_pump", "as far ahead as the horizon sees", "do not cover this end"),
+        ("heat_pump", "bounds hold from any state", "do not cover this end"),
+        ("furuta", "the last plan goes on", "Past its horizon that plan is an LQR's"),
         ("cruise", "bounds hold from any state", "does not stop"),
     ],
 )
@@ -185,7 +187,7 @@ def test_the_command_opens_with_plain_lines(name, holds, does_not, capsys):
                 "model.parameters": {},
                 "constraints.inputs.v": [10, 20],
             },
-            "free",
+            "motion",
         ),
         ({"constraints.states": {"x": [-500, 500]}, "formulation.end": "free"}, "free"),
     ],

@@ -1,10 +1,11 @@
 """Which problem a replay runs at each point of the bag, and the engine for it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from softmpc_ros.analysis.bags.recording import Recording, Revision
 from softmpc_ros.controller import Controller
+from softmpc_ros.design import design
 from softmpc_ros.errors import DataError, ProblemError, SoftMpcError
 from softmpc_ros.problem import Problem, load_problem, loads_problem
 from softmpc_ros.problem.document import parse_yaml
@@ -53,7 +54,7 @@ class Engines:
     @property
     def engine(self) -> Engine:
         if self._engine is None:
-            self._engine = _engine(self.first)
+            self._engine = _engine(self.first, self._recording.revisions[:1])
         return self._engine
 
     def close(self) -> None:
@@ -108,7 +109,7 @@ class Engines:
             )
             return False
         self.close()
-        self._engine = _engine(problem)
+        self._engine = _engine(problem, [revision])
         return True
 
     def _change(self, revision: Revision) -> None:
@@ -117,7 +118,7 @@ class Engines:
             self.warn(REPLACED)
         values = {k: value for k, value in values.items() if k == TARGET or not self.pins(k)}
         try:
-            self.engine.apply(Change(self.engine.problem, values))
+            self.engine.apply(Change(self.engine.problem, values, recorded=revision.yaml))
         except SoftMpcError as error:
             self._warnings.append(f"A recorded change does not fit and was left out: {error}")
 
@@ -165,8 +166,9 @@ class Engines:
                 )
 
 
-def _engine(problem: Problem) -> Engine:
-    controller = Controller(problem)
+def _engine(problem: Problem, revisions: Sequence[Revision]) -> Engine:
+    recorded = "".join(revision.yaml for revision in revisions)
+    controller = Controller(problem, design=design(problem, recorded=recorded))
     controller.deadline = None  # so that a replay does not depend on the machine's load
     return Engine(controller)
 

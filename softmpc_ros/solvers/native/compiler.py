@@ -13,6 +13,8 @@ import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
+from softmpc_ros.cache import cache_folder, private_folder
+
 FLAGS = ["-O2", "-std=gnu99", "-fno-math-errno", "-ffp-contract=off", "-fPIC", "-shared"]
 FLAGS += ["-fvisibility=hidden"]
 _NATIVE = ("-march=native",) if platform.machine() == "x86_64" else ()
@@ -24,13 +26,6 @@ class CompilerError(Exception):
     """There is no compiler, it failed, or the cache cannot be used."""
 
 
-def cache_folder() -> Path:
-    if chosen := os.environ.get("SOFTMPC_CACHE"):
-        return Path(chosen).absolute()
-    root = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return Path(root, "softmpc_ros").absolute()
-
-
 def load_library(sources: Mapping[str, str]) -> ctypes.CDLL:
     """The shared library made of `sources` (file name to text), compiled at most once."""
     try:
@@ -39,7 +34,7 @@ def load_library(sources: Mapping[str, str]) -> ctypes.CDLL:
         macros = sorted(_run([*command, "-dM", "-E", "-x", "c", os.devnull]).splitlines())
         identity = [sources, command, macros, platform.libc_ver()]
         key = hashlib.sha256(repr(identity).encode()).hexdigest()
-        path = _private(cache_folder()) / f"{key}.so"
+        path = private_folder() / f"{key}.so"
         if not _intact(path):
             _build(command, sources, path)
         return ctypes.CDLL(str(path))
@@ -69,15 +64,6 @@ def _run(command: list[str], folder: str | None = None) -> str:
     if done.returncode:
         raise CompilerError(f"{command[0]} failed: {done.stderr.strip()[-300:] or done.returncode}")
     return done.stdout
-
-
-def _private(folder: Path) -> Path:
-    """Whoever can write to the cache can run code in this process."""
-    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    status = folder.stat()
-    if status.st_uid != os.geteuid() or status.st_mode & 0o022:
-        raise CompilerError(f"other users can write to {folder}; set SOFTMPC_CACHE or chmod 700 it")
-    return folder
 
 
 def _intact(path: Path) -> bool:

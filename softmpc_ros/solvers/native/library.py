@@ -13,7 +13,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from softmpc_ros.solvers.native.compiler import cache_folder, load_library
+from softmpc_ros.cache import cache_folder
+from softmpc_ros.solvers.native.compiler import load_library
 
 ALIGNMENT = 64
 """Arrays begin on a cache line, so that no load of four numbers needs two lines."""

@@ -1,21 +1,19 @@
-"""How many stages a plan needs, so that having to end at rest costs neither speed nor effort."""
+"""How many stages a plan needs to stop, measured on the linearisation."""
 
 from __future__ import annotations
 
 from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 
 from softmpc_ros.design.reach import FAR, Reach
-from softmpc_ros.design.regulator import Regulator
+from softmpc_ros.design.regulator import lengths
 from softmpc_ros.design.result import Cap, Terminal
 from softmpc_ros.design.scaled import Scaled
 from softmpc_ros.problem import Problem
-from softmpc_ros.problem.arrays import Mask, Matrix
+from softmpc_ros.problem.arrays import Mask
 
 _ENOUGH = 0.96
 """A plan is long enough if it reaches this share of what the longest reaches."""
@@ -26,10 +24,6 @@ def longest(problem: Problem) -> int:
     entries = min(600.0, 100_000 * problem.sample_time)
     horizon = problem.horizon
     return max(int(entries / (problem.model.nx + problem.model.nu)), horizon + min(horizon, 40))
-
-
-def _lengths(first: int, last: int) -> list[int]:
-    return sorted({round(length) for length in np.geomspace(first, max(first, last), 16)})
 
 
 @dataclass(frozen=True)
@@ -48,7 +42,12 @@ class Braking:
         self._plant, self._reach = plant, Reach(plant, drifting)
         self._longest = longest(plant.problem)
         self._demands = list(self._list())
-        self.has_speeds = bool(self._reach.speeds.any())
+        resting = np.eye(plant.nx) - plant.A
+        integrates = (
+            np.linalg.matrix_rank(resting[np.ix_(~drifting, ~drifting)], 1e-9) < (~drifting).sum()
+        )
+        self.coasts = bool(integrates and self._reach.speeds[: plant.nx].any())
+        """Whether it can rest anywhere along some way, and gather speed on it."""
 
     def _list(self) -> Iterator[_Demand]:
         for entry in np.flatnonzero(self._reach.movable).tolist():
@@ -63,14 +62,20 @@ class Braking:
     def _met(self, demand: _Demand, stages: int, end: Terminal | None = None) -> float:
         return self._reach.push(demand.entry, demand.sign, stages, demand.size, end)
 
-    def stages(self, least: int) -> int:
-        """The shortest plan, of at least `least` stages, that stops as well as the longest."""
+    def stages(self, least: int, unbounded: bool = True) -> int:
+        """The shortest plan, of at least `least` stages, that stops as well as the longest.
+
+        `unbounded` says whether to heed the speeds that have no bound.
+        """
         for demand in self._demands:
+            bounded = self._reach.room(demand.entry, demand.sign) < np.inf
+            if not (self._reach.speeds[demand.entry] and (bounded or unbounded)):
+                continue
             if self._met(demand, least) < 0.99 * demand.size:
-                best, lengths = self._met(demand, self._longest), _lengths(least, self._longest)
+                best, ladder = self._met(demand, self._longest), lengths(least, self._longest)
                 goal = (0.99 if best > 0.999 * demand.size else _ENOUGH) * best
-                found = bisect_left(lengths, True, key=lambda n: self._met(demand, n) >= goal)
-                least = lengths[min(found, len(lengths) - 1)]
+                found = bisect_left(ladder, True, key=lambda n: self._met(demand, n) >= goal)
+                least = ladder[min(found, len(ladder) - 1)]
         return least
 
     def caps(self, stages: int) -> tuple[Cap, ...]:
@@ -93,24 +98,6 @@ class Braking:
                 found[entry] = Cap(names[entry], value, bound, needed)
         return tuple(found.values())
 
-    def slow_states(self) -> list[str]:
-        """States that even the longest plan can hardly bring to rest, as a thick wall's heat."""
-        pushes: dict[int, list[_Demand]] = {}
-        for demand in self._demands:
-            if not self._reach.speeds[demand.entry]:
-                pushes.setdefault(demand.entry, []).append(demand)
-
-        def best(entry: int, stages: int) -> float:
-            return max(self._met(demand, stages) for demand in pushes[entry])
-
-        return [
-            self._plant.problem.model.states[entry]
-            for entry in pushes
-            if best(entry, self._plant.problem.horizon) < 0.05
-            and best(entry, self._longest) < 0.05
-            and best(entry, self._longest) > 1.3 * best(entry, self._longest // 2) - 1e-6
-        ]
-
     def reaches(self, terminal: Terminal, speeds: bool = True) -> bool:
         """Whether the horizon leads into the terminal set from every admissible steady state.
 
@@ -130,43 +117,3 @@ class Braking:
             or self._met(demand, horizon, terminal) >= 0.9 * self._met(demand, self._longest)
             for demand in self._demands
         )
-
-
-class Settling(NamedTuple):
-    stages: int
-    factor: float
-    """Of the pull that goes with them."""
-    loss: float
-    """At most 1 if the loop is close enough to the LQR's, and 2 at twice that margin."""
-
-
-def settling(
-    regulator: Regulator, pulls: dict[float, Matrix], lengths: tuple[int, int]
-) -> Settling:
-    """The shortest plan to rest whose loop costs about what the LQR's does, within `lengths`.
-
-    `pulls` are costs on its steady state, by their factors and in order of preference.
-    """
-    plans = list(islice(regulator.to_rest(), max(lengths)))
-    pushes = np.eye(len(regulator.A))[:, : -regulator.plant.nu]
-    # A plant may well start with its levels out of balance, but it seldom starts at speed.
-    levels = np.linalg.norm(regulator.steady.T @ pushes, axis=0) > 1e-6
-    trials = (regulator.steady, 0.08), (pushes[:, levels], 0.12), (pushes, 0.4)
-    best = Settling(lengths[0], next(iter(pulls)), np.inf)
-    for length in _lengths(*lengths):
-        for factor, pull in pulls.items():
-            K = regulator.tracking_gain(*plans[length - 1], pull)
-            loss = max((regulator.loss(K, moves) - 1) / margin for moves, margin in trials)
-            if loss <= 1:
-                return Settling(length, factor, loss)
-            if loss < 0.9 * best.loss:
-                best = Settling(length, factor, loss)
-    return best
-
-
-def foresight(regulator: Regulator, lengths: tuple[int, int]) -> int:
-    """The fewest stages with which MPC needs no terminal cost to come near the LQR."""
-    plans = list(islice(regulator.recursion(regulator.Q), max(lengths)))
-    pushes = np.eye(len(regulator.A))[:, : -regulator.plant.nu]
-    losses = {n: regulator.loss(plans[n - 1][1], pushes) for n in _lengths(*lengths)}
-    return next(n for n, loss in losses.items() if loss <= 1.5 * min(losses.values()))

@@ -91,7 +91,9 @@ class Restarts:
         if not missed > _ARRIVED:
             state.stuck = state.due = state.untried = 0
             return
-        rests = self._size(rows[-1] - before) <= 0.02 * min(missed, 0.5)
+        # Noise moves the end of a plan that stands, but not relative to its start.
+        moved = min(self._size(rows[-1] - before), self._size(rows[-1] - rows[0]))
+        rests = moved <= 0.02 * min(missed, 0.5)
         short = missed > _SHORT * self._size(error + rows[-1] - rows[0])
         blocked = short and (self._obstacles @ z >= self._edges).any()
         stops = self._stops(z)

@@ -52,6 +52,7 @@ tracking:
   target: hold
   path: references/star.csv
   speed: 0.25
+  tolerance: 0.01
 
 simulation:
   steps: 450

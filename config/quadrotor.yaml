@@ -39,5 +39,6 @@ tracking:
   outputs: [x, y, z]
   target: hold
   trajectory: references/eight.csv
+  tolerance: 0.05
 
 simulation: {steps: 280}

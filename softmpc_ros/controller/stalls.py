@@ -1,8 +1,9 @@
-"""Notices that the plant rests away from its target."""
+"""Notices that the plant rests away from its target, or gets no nearer to it."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from math import inf
 
 import numpy as np
 
@@ -18,9 +19,15 @@ _MOVED = 5 * _STILL
 _PARTS = 4
 """A window is judged by the means of its parts. Its two ends would also agree after a cycle."""
 
+_PATIENCE = 5
+"""Windows with no progress. A plan that sees less than a fifth of a detour does not begin it."""
+
 
 class Stalls:
-    """Looks at the measured quantities once a window, so it judges the plant and not the plan."""
+    """Looks at the measured quantities once a window, so it judges the plant and not the plan.
+
+    All lengths are in scales. A `way` is how far the plant should go within a window, or 0.
+    """
 
     def __init__(self, stages: int) -> None:
         self.window = min(max(stages, 20), 100)
@@ -29,22 +36,45 @@ class Stalls:
         self.stalled = False
         self._rest: Vector | float = 0.0
         self._noise: Vector | float = 0.0
+        self._busy = False
+        self.forget_progress()
 
-    def look(self, way: float, scaled: Callable[[Move], Vector]) -> None:
-        """Call it when the window is full, and at each step of a stall.
+    @property
+    def blocked(self) -> bool:
+        """A stalled plant may yet be turning on the spot, and one that moves may get nowhere."""
+        return (self.stalled and not self._busy) or self._fruitless >= _PATIENCE
 
-        `way` is how far the plant should go, in scales, and `scaled` gives its place at a step.
+    def forget_progress(self) -> None:
+        self._least, self._fruitless = inf, 0
+
+    @property
+    def watchful(self) -> bool:
+        return self.stalled or self._fruitless >= _PATIENCE
+
+    def watch(self, way: float, to_go: float, place: Vector) -> None:
+        """At each step while it is `watchful`."""
+        self.stalled &= way > 0 and _below(place - self._rest, _MOVED * way + 4 * self._noise)
+        if not way > 0 or (self._fruitless and to_go < self._least - _MOVED * way):
+            self.forget_progress()
+
+    def judge(
+        self, way: float, to_go: float | None, others: Vector, place: Callable[[Move], Vector]
+    ) -> None:
+        """When the window is full. `others` is how far it has moved the untracked states.
+
+        `to_go` is the length of all the way that is left, or None if that need not shrink.
         """
-        moves = self.moves
-        present, full = scaled(moves[-1]), len(moves) > self.window
-        if self.stalled:
-            self.stalled = way > 0 and _below(present - self._rest, _MOVED * way + 4 * self._noise)
-        if not full:
+        moves, self.moves = self.moves, self.moves[-1:]
+        self._busy = not _below(others, 2 * _STILL)
+        if to_go is None or not way > 0:
+            self.forget_progress()
+        elif to_go < self._least - _STILL * way:
+            self._least, self._fruitless = to_go, 0
+        else:
+            self._fruitless += 1
+        if not (way > 0 and _below(place(moves[-1]) - place(moves[0]), 2 * _MOVED * way)):
             return
-        self.moves = moves[-1:]
-        if not (way > 0 and _below(present - scaled(moves[0]), 2 * _MOVED * way)):
-            return
-        places = np.array([scaled(move) for move in moves])
+        places = np.array([place(move) for move in moves])
         means = np.array([part.mean(axis=0) for part in np.array_split(places, _PARTS)])
         noise = np.diff(places, axis=0).std(axis=0) / np.sqrt(2)
         allowed = _STILL * way * (1 - 1 / _PARTS) + 3 * noise / np.sqrt(len(moves) / _PARTS)

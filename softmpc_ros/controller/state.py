@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from math import inf
 
 from softmpc_ros.controller.stalls import Stalls
-from softmpc_ros.controller.standing import Arrival, Brake
+from softmpc_ros.controller.standing import Approach, Arrival, Brake
 from softmpc_ros.problem.arrays import Matrix, Vector
 from softmpc_ros.step import Move, Step
 
@@ -126,6 +126,7 @@ class TrackerState:
     """What the targeted quantities should be at the last step."""
     stalls: Stalls
     arrival: Arrival
+    approach: Approach
     brake: Brake | None = None
     step: Step | None = None
     """The last one, if the goal in force has had any."""

@@ -10,9 +10,9 @@ import numpy as np
 from softmpc_ros.controller.angles import Angles
 from softmpc_ros.controller.goal import Goal, GoalKind, Progress
 from softmpc_ros.controller.references import Path, Reference, Trajectory
-from softmpc_ros.controller.references.roles import positions, rates
+from softmpc_ros.controller.references.roles import pivots, positions, rates
 from softmpc_ros.controller.stalls import Stalls
-from softmpc_ros.controller.standing import Arrival, Brake
+from softmpc_ros.controller.standing import Approach, Arrival, Brake
 from softmpc_ros.controller.state import TrackerState
 from softmpc_ros.design import Design, Objective
 from softmpc_ros.design.cautions import MISSED
@@ -41,10 +41,13 @@ class Tracker:
         self._lower = np.concatenate([region.lower for region in sets])[indices]
         self._upper = np.concatenate([region.upper for region in sets])[indices]
         self.tighten(inf)
+        self._others: list[int] = []
         if tracking is not None:
             rate = rates(problem)
             self._rates, self._places = rate[indices], np.flatnonzero(~rate[: self._model.nx])
+            self._others = [i for i in self._places if i not in indices and not design.drifting[i]]
             self._positions = np.isin(range(len(indices)), positions(problem, tracking.indices))
+            self._pivots = self._nonholonomic and pivots(problem)
             resting = problem.u_op if design.drifting.any() else design.u_rest
             self._rest = np.nan_to_num(self._model.quantity_values(problem.x_op, resting))[indices]
             self._rest[design.drifting.any() & (np.array(indices) < self._model.nx)] = 0.0
@@ -60,7 +63,8 @@ class Tracker:
 
     def reset(self) -> None:
         """A stop begins anew, since the plant may be anywhere."""
-        self.state = TrackerState(self.point, Stalls(self._stages), Arrival(self._nonholonomic))
+        arrival, approach = Arrival(self._nonholonomic), Approach(np.zeros(len(self.point)))
+        self.state = TrackerState(self.point, Stalls(self._stages), arrival, approach)
         self._placed &= self.goal.kind != "stop"
         if self.reference is not None:
             self.reference.reset()
@@ -149,7 +153,7 @@ class Tracker:
             rows = wanted[None]
         state.wanted, state.changed = rows[0], self.goal.kind == "hold" and not self._placed
         if (self.goal.kind == "stop" and not self._placed) or (reference and reference.paused):
-            rows = self._braking(x, present, planned)[None]
+            rows = self._braking(present, planned)[None]
         elif self.goal.kind == "stop" and self._nonholonomic:
             rows = np.where(self._rates, self._rest, present)[None]
         elif self._tolerance is not None:
@@ -165,16 +169,19 @@ class Tracker:
         state, stalls = self.state, self.state.stalls
         state.step = step
         stalls.moves.append(move)
-        if stalls.stalled or len(stalls.moves) > stalls.window:
-            stalls.look(self._way(self._present(move)), lambda at: self._present(at) / self._scale)
+        if stalls.watchful or len(stalls.moves) > stalls.window:
+            self._look_for_stall(stalls, move)
             step.stalled = stalls.stalled
         if self._problem.tracking is not None:
             step.reference = state.wanted.copy()
-        if self.goal.kind == "stop" and self._placed and not stalls.stalled:
+        if state.arrival.arrived and self.goal.kind != "stop":
+            step.goal = Outcome.ARRIVED
+        elif stalls.blocked:
+            step.goal = Outcome.BLOCKED
+        elif self.goal.kind == "stop" and self._placed:
             step.goal = Outcome.STOPPED
-        elif self._tolerance is not None or not self._placed or not self._at_end:
-            waiting = Outcome.BLOCKED if stalls.stalled else Outcome.ACTIVE
-            step.goal = Outcome.ARRIVED if state.arrival.arrived else waiting
+        elif self._tolerance is not None or not (self._placed and self._at_end):
+            step.goal = Outcome.ACTIVE
 
     @property
     def progress(self) -> Progress:
@@ -210,31 +217,46 @@ class Tracker:
         state, end = self.state, self.point if self.reference is None else self.reference.goal
         if state.end is None or (np.abs(self._error(end, state.end)) > self._missed / 2).any():
             state.stalls, state.arrival = Stalls(self._stages), Arrival(self._nonholonomic)
+        if self.reference is not None:
+            state.stalls.forget_progress()
         fixed = self.reference is None and self.goal.kind != "stop" and self._angles is None
         furthest = np.maximum(self._upper - end, end - self._lower)
         state.near = fixed and (objective.pull is None or bool((furthest <= objective.pull).all()))
         state.end, state.settled = end, state.near and self._tolerance is None
 
-    def _way(self, present: Vector) -> float:
-        """How far the plant should move within a window of `Stalls`, in scales and at most 1."""
-        state, reference = self.state, self.reference
-        if state.arrival.arrived or (reference is not None and reference.paused):
-            return 0.0
-        if isinstance(reference, Path) and not reference.ended:  # It waits for the plant.
-            way = min(reference.step * state.stalls.window, reference.length - reference.progress)
-            return min(max(3 * way / self._scale[self._positions].max(), MISSED), 1.0)
+    def _look_for_stall(self, stalls: Stalls, move: Move) -> None:
+        state, reference, present = self.state, self.reference, self._present(move)
         error = np.abs(self._error(state.wanted, present))
         if self.goal.kind == "stop":
             error = error * self._rates
-        return min(float((error / self._scale).max()), 1.0) if (error > self._missed).any() else 0.0
+        to_go = float((error / self._scale).max())
+        way = min(to_go, 1.0) if (error > self._missed).any() else 0.0
+        if isinstance(reference, Path) and not reference.ended:  # It waits for the plant.
+            scale = self._scale[self._positions].max() if self._positions.any() else 1.0
+            to_go += (reference.length - reference.progress) / scale
+            way = min(to_go, 3 * reference.step * stalls.window / scale, 1.0)
+        if state.arrival.arrived or (reference is not None and reference.paused):
+            way = 0.0
+        if stalls.watchful:
+            stalls.watch(way, to_go, present / self._scale)
+        if len(stalls.moves) > stalls.window:
+            others = (move.state - stalls.moves[0].state) / self._problem.state_scale
+            ends = self._tolerance is not None and (self._at_end or isinstance(reference, Path))
+            stalls.judge(
+                way,
+                to_go if ends else None,
+                others[self._others],
+                lambda each: self._present(each) / self._scale,
+            )
 
-    def _braking(self, x: Vector, present: Vector, planned: Matrix | None) -> Vector:
+    def _braking(self, present: Vector, planned: Matrix | None) -> Vector:
         """The row that brings the plant to rest. A stop stays where that ends."""
-        state, places, scale = self.state, self._places, self._problem.state_scale[self._places]
+        state, ahead, places = self.state, None, None
         brake = state.brake = state.brake or Brake(state.stalls.window)
-        ahead = None if planned is None else planned[:, self._indices] * self._positions
-        lead = brake.lead(None if ahead is None else ahead / self._scale) * self._scale
-        brake.watch(x[places] / scale, None if planned is None else planned[:, places] / scale)
+        if planned is not None:
+            scaled = np.nan_to_num(planned / self._problem.quantity_scale)
+            ahead, places = scaled[:, self._indices] * self._positions, scaled[:, self._places]
+        lead = brake.lead(ahead, places) * self._scale
         row = np.where(self._rates, self._rest, present + lead)
         if self.reference is not None:
             return state.wanted if brake.ended and not self._nonholonomic else row
@@ -247,26 +269,31 @@ class Tracker:
     ) -> Matrix:
         """The rows, less the errors that are no longer worth a move."""
         state, reference, positions = self.state, self.reference, self._positions
-        if isinstance(reference, Path) and not reference.ended:
-            error = np.abs(reference.goal - present)[positions] / tolerance[positions]
-            if error.max() <= 1 and reference.remaining <= 2 * tolerance[positions].min():
+        end = self.point if reference is None else reference.goal
+        arrival, approach, error = state.arrival, state.approach, self._error(end, present)
+        travel = np.zeros((2, len(present)))
+        if planned is not None:
+            travel = np.nan_to_num((planned - planned[0])[:, self._indices])
+        if self._nonholonomic:
+            approach.note(travel[1] * ~self._rates, self._problem.horizon)
+        near = float(np.linalg.norm(tolerance[positions]))
+        if isinstance(reference, Path) and not reference.ended and 0 < near < inf:
+            if self._nonholonomic:
+                reference.keep_short(float(np.linalg.norm(approach.coasting * positions)))
+            if (np.abs(error) <= tolerance)[positions].all() and reference.remaining <= 2 * near:
                 reference.seek(reference.length)
         if not self._at_end or len(rows) > 1:
             state.arrival = Arrival(self._nonholonomic)
             return rows
-        error = self._error(rows[0], present)
-        travel = None if planned is None else (planned - planned[1])[:, self._indices]
-        arrival = state.arrival
-        arrival.update(error / tolerance, positions, 0.0 if travel is None else travel / tolerance)
-        if not arrival.loose:
-            return rows
-        if arrival.arrived:
+        arrival.update(error / tolerance, positions, (travel - travel[1]) / tolerance)
+        if arrival.loose and arrival.arrived:
             loose = ~self._rates & (self._nonholonomic | np.isfinite(tolerance))
             return np.where(loose, present, rows)
-        # It rolls on in a straight line, for as long as that brings it nearer.
-        way = np.zeros(len(present)) if travel is None else -travel[0] * positions
-        share = max(float(error @ way), 0.0) / (float(way @ way) or 1.0)
-        return np.where(positions, present + share * way, rows)
+        if not self._nonholonomic:
+            return rows
+        how = "inside" if arrival.loose else "pivots" if self._pivots else ""
+        offset = approach.offset(rows[0] - present, travel, positions, tolerance, how)
+        return np.where(self._rates, rows, present + offset)
 
     def _within(
         self, radius: Vector, rows: Matrix, present: Vector, planned: Matrix | None

@@ -27,6 +27,8 @@ class PathGeometry:
         self.closed = bool(np.linalg.norm(metric.offsets(rows[:1], rows[-1])) < 0.05 * self.length)
         self._line = Polyline(self.knots, rows.compress(self.distinct, axis=0))
         left = np.append(np.cumsum(moves[::-1])[::-1], 0.0)
+        self.last_position = float(knots[np.argmin(left > 0)])
+        """The place from which it only turns."""
         self._left = Polyline(self.knots, left[self.distinct, None])
 
     def __call__(self, places: Vector) -> Matrix:

@@ -56,8 +56,14 @@ class Lookahead:
     braking: float = 0.0
     """Per tick squared, for a plant that cannot reach its speed within a horizon; else 0."""
 
+    @property
+    def gives_up(self) -> bool:
+        """Whether they have mostly stood, so that the path should wait no longer."""
+        return self.held_up > 0.5
+
     def reach(self, asked: float) -> float:
-        return min(max(self.covered, _LEAST_REACH * asked), asked)
+        """Plans that meet no limit may just not have found the way, as with a turn ahead."""
+        return min(max(self.covered, max(_LEAST_REACH, self.free) * asked), asked)
 
     def update(self, limited: bool, off_path: float, pace: float, horizon: int) -> None:
         """Take in a plan. `pace` is its first speed, as a share of the best."""

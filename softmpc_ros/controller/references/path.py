@@ -8,7 +8,7 @@ had that stage, so the plant slows for what its limits need, and the path waits 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from math import tau
+from math import inf, tau
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,6 +32,9 @@ _SKIP = 0.2
 _HURRY = 0.1
 """The first row waits while the plan would pass the path's speed by this share to catch up."""
 
+_JUMP = 5.0
+"""Times the usual change: noise does not reach it, at four standard deviations, nor does a push."""
+
 
 @dataclass(slots=True)
 class _Cursor:
@@ -45,8 +48,12 @@ class _Cursor:
     """The place of the first row."""
     aside: float = 0.0
     """The plant's distance from its foot."""
+    unrest: float = 0.0
+    """The usual change of that in a tick."""
     gap: float = 0.0
-    """The part of that which it is to close at the path's speed. Feedback sees to the rest."""
+    """The part of that distance which it is to close at the path's speed. Feedback sees to the rest."""
+    furthest: float = inf
+    """No row lies beyond it."""
     guesses: tuple[float, ...] = ()
     """Until it has joined: where it would be if this were the path before."""
 
@@ -67,6 +74,7 @@ class Path(Reference):
         replaces: Reference | None = None,
     ) -> None:
         super().__init__(problem, points, "path")
+        assert problem.tracking is not None
         self._speeds = checked_speeds(speed, len(self.values))
         self.speed = float(self._speeds.max())
         self._headings = Headings(problem)
@@ -76,6 +84,11 @@ class Path(Reference):
         radius = self.speed * problem.sample_time * problem.horizon / tau
         radius = radius if self._headings.given else 0.0
         metric = PathMetric(problem, tuple(self._indices), radius)
+        moves, turns = metric.moves_and_turns(rows[-2:])
+        if problem.tracking.tolerance is not None and ((turns > moves) & (moves > 0)).any():
+            # A planner's last step brings the goal's heading. The plant arrives first, then turns.
+            rows = np.insert(rows, -1, np.where(metric.moves, rows[-1], rows[-2]), axis=0)
+            self._speeds = np.append(self._speeds, self._speeds[-1:][: len(self._speeds) - 1])
         self._geometry = PathGeometry(rows, metric, self._placement)
         self.length, self.warning = self._geometry.length, self._headings.warning(rows)
         self._cursor = _Cursor()
@@ -85,7 +98,7 @@ class Path(Reference):
             before, learnt = replaces._cursor, replaces._lookahead
             goes_on = not replaces.ended and self.speed <= replaces.speed
             self._lookahead = replace(learnt) if goes_on else Lookahead(braking=learnt.braking)
-            self._cursor = _Cursor(aside=before.aside, gap=before.gap, guesses=before.guesses)
+            self._cursor = replace(before, joined=False, foot=0.0, first=0.0, furthest=inf)
             anew = before.approaching or (replaces.ended and self._geometry.closed)
             if before.joined and not anew:
                 self._cursor.guesses = before.foot, self.length - replaces.length + before.foot
@@ -94,7 +107,7 @@ class Path(Reference):
         moved = [self._indices[i] for i in self._geometry.metric.positions]
         self._sample_time, self._horizon = problem.sample_time, problem.horizon
         self._limits = Limits(problem, moved)
-        self._least_jump = MISSED * float(problem.quantity_scale[moved].min())
+        self._least_jump = MISSED * float(problem.quantity_scale[moved].max())
         self._lay_out_speeds()
         self.reset()
 
@@ -114,6 +127,14 @@ class Path(Reference):
             self._speeds, self.speed, old = checked_speeds(speed, 1), speed, self._profile
             self._lay_out_speeds()
             self._profile.scale, self._profile.limit = old.scale, old.limit
+
+    def keep_short(self, margin: float) -> None:
+        """Keep the rows so far before the last position, and so before any turn on that spot.
+
+        A plant that is held up is left to the end, since a set point pulls harder.
+        """
+        short = self._geometry.last_position - margin
+        self._cursor.furthest = inf if self._lookahead.gives_up else short
 
     @property
     def step(self) -> float:
@@ -169,7 +190,7 @@ class Path(Reference):
             self.seek(self._find_foot(present))
 
     def preview(self, present: Vector, planned: Matrix | None, count: int) -> Matrix:
-        cursor, lookahead = self._cursor, self._lookahead
+        cursor, lookahead, ended = self._cursor, self._lookahead, self.ended
         if self.paused:
             return self._paused_row(present, count)
         if not cursor.joined and not lookahead.covered:
@@ -185,7 +206,7 @@ class Path(Reference):
         else:
             self.join(present)
         feet = None if planned is None else self._learn(planned, steps)
-        places = np.zeros(count) if cursor.approaching else self._places(feet, count)
+        places = np.zeros(count) if cursor.approaching else self._places(feet, count, ended)
         rows = self._merging(self._geometry(np.append(cursor.foot, places)), present)
         if self.ended or self._headings.given:
             self._rotations.align(rows, present)
@@ -213,10 +234,10 @@ class Path(Reference):
         fastest = max(step, float((allowed[1:] - allowed[:-1]).max()))
         hurry = (float(steps.max()) / fastest - 1) / _HURRY
         share = min(max(1 - hurry, lookahead.held_up), 1.0)
-        cursor.gap = max(cursor.gap - share * step, 0.0)
+        cursor.gap = max(cursor.gap - min(share * step, steps.item(0)), 0.0)
         if cursor.approaching:
             there = self._geometry.distance(0.0, present) < self._reach / 4
-            cursor.approaching = not there and lookahead.held_up < 0.5
+            cursor.approaching = not there and not lookahead.gives_up
         if not cursor.approaching:
             moved = allowed.item(1) - cursor.first
             cursor.first = allowed.item(1) if share == 1 else cursor.first + share * moved
@@ -234,13 +255,15 @@ class Path(Reference):
             self._lookahead.note_acceleration(steps, self.step)
         return feet
 
-    def _places(self, feet: Vector | None, count: int) -> Vector:
+    def _places(self, feet: Vector | None, count: int, ended: bool) -> Vector:
         """Those of the rows."""
         cursor, stages = self._cursor, np.arange(count)
         leads = self._reach * self._lookahead.leads(np.minimum(stages / self._horizon, 1.0))
-        if cursor.first < self.length:
-            cursor.first = max(min(cursor.first, cursor.foot + float(leads[0])), cursor.foot)
+        if not ended:
+            first = min(cursor.first, cursor.foot + float(leads[0]), cursor.furthest)
+            cursor.first = max(first, cursor.foot)
         wanted = self._profile.ahead(cursor.first, count, self._lookahead.braking)
+        wanted = np.minimum(wanted, max(cursor.furthest, cursor.first))
         if feet is None:
             return wanted
         furthest = feet[np.minimum(stages, len(feet) - 1)] + leads
@@ -255,8 +278,10 @@ class Path(Reference):
         offset = metric.displacements(rows[:1], present)[0]
         aside = float(np.linalg.norm(offset * metric.moves))
         jump, cursor.aside = aside - cursor.aside, aside
-        if jump > max(2 * step, self._least_jump) and self.length:
+        if jump > max(2 * step, self._least_jump, _JUMP * cursor.unrest) and self.length:
             cursor.gap += jump
+        else:
+            cursor.unrest += (abs(jump) - cursor.unrest) / _JUMP
         cursor.gap = min(cursor.gap, aside) if aside > step else 0.0
         if not cursor.gap:
             return rows[1:]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy.linalg import null_space
+from scipy.linalg import null_space, orth
 
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Mask, Matrix
@@ -39,6 +39,16 @@ def velocities(problem: Problem, indices: tuple[int, ...]) -> dict[int, int]:
         for position, i in states.items()
         if rate[j] and not rate[i] and abs(A[i, j] / problem.sample_time - 1) < 0.2
     }
+
+
+def pivots(problem: Problem) -> bool:
+    """Whether the plant can turn on the spot: from rest, its inputs reach an angle of its own."""
+    model, scale = problem.model, problem.state_scale
+    A, B = map(np.nan_to_num, model.linearise(problem.x_op, problem.u_op))
+    step, reached = A * scale / scale[:, None] - np.eye(model.nx), orth(B / scale[:, None])
+    for _ in scale:
+        reached = orth(np.hstack([reached, step @ reached]), 1e-9)
+    return any(reached[i] @ reached[i] > 1 - 1e-6 for i in model.angles if i < model.nx)
 
 
 def _probed(problem: Problem) -> tuple[Mask, Matrix]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from math import inf, sqrt
 
 import numpy as np
@@ -10,6 +11,9 @@ from numpy.typing import ArrayLike
 from softmpc_ros.errors import StateError
 from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.problem.mistakes import shown
+
+_BLUR = 0.25
+"""Of a horizon: a plan rounds a change of speed, so a lower one holds this much longer each way."""
 
 
 class SpeedProfile:
@@ -29,14 +33,12 @@ class SpeedProfile:
     def at(self, place: float, braking: float) -> float:
         speed = self.top
         if len(self._speeds) > 1:
-            rate = min(braking or inf, self.top / self._horizon)
-            if rate != self._rate:
+            if (rate := min(braking or inf, 2 * self.top / self._horizon)) != self._rate:
                 room = self._speeds**2 + 2 * rate * self._knots[:-1]
                 self._rate, self._room = rate, np.minimum.accumulate(room[::-1])[::-1]
-            following = int(self._knots[:-1].searchsorted(place, side="right"))
-            speed = self._speeds.item(following - 1)
-            if following < len(self._room):
-                speed = min(speed, sqrt(max(self._room.item(following) - 2 * rate * place, 0.0)))
+            speed = self._allowed(place)
+            blur = _BLUR * self._horizon * speed
+            speed = min(speed, self._allowed(max(place - blur, 0.0)), self._allowed(place + blur))
         return self.scale * min(speed, self.limit)
 
     def ahead(self, place: float, count: int, braking: float) -> Vector:
@@ -52,6 +54,13 @@ class SpeedProfile:
                 step = min(step, max(sqrt(2 * braking * (end - place)) - braking / 2, braking / 2))
             places.append(place := min(place + step, end))
         return np.array(places)
+
+    def _allowed(self, place: float) -> float:
+        following = bisect_right(self._knots.data, place, hi=len(self._speeds))
+        speed: float = self._speeds.item(following - 1)
+        if following == len(self._speeds):
+            return speed
+        return min(speed, sqrt(max(self._room.item(following) - 2 * self._rate * place, 0.0)))
 
 
 def checked_speeds(speed: ArrayLike, count: int) -> Vector:

@@ -96,8 +96,7 @@ class SeriesReader(Reader):
             except AbsentError:
                 continue
             except IndexError:
-                if path.hops[-1].field in given and not given[path.hops[-1].field].any():
-                    continue  # Velocities follow from the positions. Other gaps are said below.
+                pass  # said below
             if index in self.joints:
                 for order, name in enumerate(self._derivatives, start=1):
                     if given[name].any():

@@ -179,7 +179,7 @@ class Trajectories(_Series):
     def _rests_at_target(self) -> Mask | np.bool_:
         """Such a joint keeps its target, so that it does not sag further with each message."""
         controller = self.guidance.controller
-        if (progress := controller.progress).error is None:
+        if (progress := controller.progress).error is None or self.guidance.step is None:
             return np.False_
         scale = controller.problem.quantity_scale[list(self._tracking.indices)]
         return np.asarray(

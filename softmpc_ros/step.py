@@ -138,8 +138,6 @@ class Step:
         With no tolerance, that is reached when the plant and all its plan are within `TOLERATED`.
         """
         f, move, problem = self._formulation, self._move, self._formulation.problem
-        if self.stalled:
-            return Outcome.BLOCKED
         indices = list(f.design.objective.indices or range(len(self.x)))
         wanted = f.x_ref.value(move.plan.z)
         if f.design.objective.indices:

@@ -9,6 +9,7 @@ import numpy as np
 from softmpc_ros.analysis.bags import BagWriter
 from softmpc_ros.analysis.bags.recording import RESOLVED_PROBLEM, STATUS
 from softmpc_ros.analysis.replay.companions import DETAIL, REFERENCE
+from softmpc_ros.analysis.replay.requests import GOAL_STATE
 from softmpc_ros.analysis.run_log import Row, Run
 from softmpc_ros.design.choices import as_comment
 from softmpc_ros.design.result import Choice
@@ -49,6 +50,8 @@ def record_run(
         bag.add_topic("/controller/problem", RESOLVED_PROBLEM, latched=True)
         bag.add_topic("/controller/status", STATUS)
         bag.add_topic("/controller/detail", DETAIL)
+        if problem.tracking is not None:
+            bag.add_topic("/controller/goal", GOAL_STATE)
         bag.add_topic("/state", "softmpc_ros/msg/State")
         bag.add_topic("/input", "softmpc_ros/msg/Input")
         text = FORMAT + as_comment(problem, choice) + dump_yaml(written)
@@ -67,6 +70,8 @@ def record_run(
             bag.write("/state", time, _stamped(time, {"x": measured}))
             bag.write("/input", time, _stamped(time, {"u": row.u}))
             bag.write("/controller/detail", time, _stamped(time, detail))
+            if row.goal:
+                bag.write("/controller/goal", time, _stamped(time, _goal(row, problem)))
             bag.write("/controller/status", time, _stamped(time, _status(row, measured, time)))
 
 
@@ -85,6 +90,23 @@ def _detail(row: Row, given: list[bool]) -> dict[str, Any]:
         "sequence": row.k,
         "backup": row.backup,
         "stalled": row.stalled,
+    }
+
+
+def _goal(row: Row, problem: Problem) -> dict[str, Any]:
+    """A simulation has the file's goal alone, and its log keeps no more than the outcome."""
+    tracking = problem.tracking
+    assert tracking is not None
+    kinds = {"path": tracking.path is not None, "trajectory": tracking.trajectory is not None}
+    kind = next((name for name, given in (kinds | {"hold": tracking.hold}).items() if given), None)
+    return dict.fromkeys(("remaining", "time", "duration"), math.nan) | {
+        "session": _SESSION,
+        "sequence": row.k,
+        "id": 1,
+        "kind": kind or "set_point",
+        "outcome": row.goal,
+        "speed_limit": math.inf,
+        "speed_scale": 1.0,
     }
 
 

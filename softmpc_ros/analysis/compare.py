@@ -110,6 +110,7 @@ def summarise(run: Run, problem: Problem) -> dict[str, Any]:
         "bound_broken_steps": int(len(run) - run.column("bound_kept").sum()),
         "backup_steps": int(run.column("backup").sum()),
         "stalled": run[-1].stalled,
+        "goal": run[-1].goal or None,
         "solve_time": {
             "median": float(np.median(times)),
             "p99": float(np.percentile(times, 99)),

@@ -212,6 +212,8 @@ def _summary_lines(summary: dict[str, Any], problem: Problem) -> Iterator[tuple[
     yield "steps", f"{summary['steps']}: {counts}"
     if summary["backup_steps"]:
         yield "backup", f"solved {summary['backup_steps']} steps, after the back end had failed"
+    if summary["goal"]:
+        yield "goal", summary["goal"]
     if summary["stalled"]:
         yield "target", "not reached: the run rests away from it. `softmpc design` may say why"
     if summary["infeasible_at"] is not None:

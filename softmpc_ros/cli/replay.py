@@ -82,6 +82,8 @@ def _play(replay: Replay, args: Namespace) -> Outcome:
                 row = status_row(
                     k, t, status, problem.state_set, detail, problem.output_set, layout
                 )
+                if tick.step is not None and problem.tracking is not None:
+                    row.goal = str(tick.step.goal)
             if write:
                 write(row)
             if args.plot:

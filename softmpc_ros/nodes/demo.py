@@ -19,7 +19,7 @@ from softmpc_ros.analysis.bags.rows import status_row
 from softmpc_ros.analysis.compare import judge_on_plant
 from softmpc_ros.analysis.run_log import Layout, Run
 from softmpc_ros.errors import SoftMpcError
-from softmpc_ros.msg import Detail, State, Status
+from softmpc_ros.msg import Detail, GoalState, State, Status
 from softmpc_ros.nodes.common.domain import check_middleware, in_use, private_domain
 from softmpc_ros.nodes.common.loop import Loop
 from softmpc_ros.nodes.common.messages import RECORD_DEPTH, best_effort
@@ -47,6 +47,7 @@ class Demo:
         self.diagnostics: dict[str, str] = {}  # the controller's newest figures
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
         self._details: deque[Any] = deque()
+        self._outcomes: dict[int, str] = {}  # by step
         self._statuses: deque[Any] = deque()
         self._released = self._finished = False
         self._heard = self._checked = time.monotonic()
@@ -67,6 +68,7 @@ class Demo:
                 recording = Recording(node, self._problem, record, overwrite, "controller")
                 stack.callback(recording.close)
             node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
+            node.create_subscription(GoalState, "controller/goal", self._on_goal, RECORD_DEPTH)
             node.create_subscription(Detail, "controller/detail", self._on_report, RECORD_DEPTH)
             node.create_subscription(Status, "controller/status", self._on_report, RECORD_DEPTH)
             loop = Loop(node)
@@ -146,6 +148,13 @@ class Demo:
                     self._node.create_subscription(State, "state", id, best_effort(1), raw=True)
                     self._released = True
 
+    def _on_goal(self, message: Any) -> None:
+        """It may come after the status of its step."""
+        if message.sequence < len(self.log):
+            self.log.goal[message.sequence] = message.outcome
+        else:
+            self._outcomes[message.sequence] = message.outcome
+
     def _on_report(self, message: Any) -> None:
         """A tick's two messages may come in either order."""
         (self._statuses if isinstance(message, Status) else self._details).append(message)
@@ -164,6 +173,7 @@ class Demo:
         row = status_row(k, t, _fields(status), bounds, _fields(detail), problem.output_set)
         if problem.simulation.compensated:  # The status speaks of the prediction.
             judge_on_plant(row, problem)
+        row.goal = self._outcomes.pop(k, "")
         self.log.append(row)
         self._finished = k + 1 == problem.simulation.steps or status.status == "infeasible"
         self._heard = time.monotonic()

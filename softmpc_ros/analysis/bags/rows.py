@@ -14,7 +14,7 @@ from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.runtime.times import SECOND
 
 _OTHER_CLOCK = 365 * 86_400 * SECOND  # no pause is this long
-_DETAIL = "softmpc_ros/msg/Detail"
+_COMPANIONS = {"detail": "softmpc_ros/msg/Detail", "goal": "softmpc_ros/msg/GoalState"}
 _MOST_APART = 500  # ticks between a Status and its Detail in a bag
 
 
@@ -35,27 +35,32 @@ class Timeline:
         return self._elapsed / SECOND
 
 
-def recorded_ticks(recording: Recording) -> Iterator[tuple[int, Any, Any]]:
-    """Each Status with its time and its Detail, or None. A recorder may hear either first."""
-    status_topic, detail_topic = recording.status_topic, f"{recording.node}/detail"
-    detailed = recording.bag.topics.get(detail_topic) == _DETAIL
+def recorded_ticks(recording: Recording) -> Iterator[tuple[int, Any, Any, Any]]:
+    """Each Status with its time, its Detail and its GoalState, or None for those that are missing.
+
+    A recorder may hear any of them first.
+    """
+    kinds = {f"{recording.node}/{topic}": kind for topic, kind in _COMPANIONS.items()}
+    companions: dict[str, dict[tuple[int, int], Any]] = {topic: {} for topic in kinds}
+    present = [topic for topic, kind in kinds.items() if recording.bag.topics.get(topic) == kind]
     statuses: deque[tuple[int, Any]] = deque()
-    details: dict[tuple[int, int], Any] = {}
 
-    def first() -> tuple[int, Any, Any]:
+    def first() -> tuple[int, Any, Any, Any]:
         time, status = statuses.popleft()
-        return time, status, details.pop((status.session, status.sequence), None)
+        key = status.session, status.sequence
+        detail, goal = (waiting.pop(key, None) for waiting in companions.values())
+        return time, status, detail, goal
 
-    topics = [topic for topic in (status_topic, detailed and detail_topic) if topic]
+    topics = [topic for topic in (recording.status_topic, *present) if topic]
     for topic, time, message in recording.bag.messages(topics):
-        if topic == status_topic:
+        if (waiting := companions.get(topic)) is None:
             statuses.append((time, message))
         else:
-            details[message.session, message.sequence] = message
-        if len(statuses) > _MOST_APART * detailed:
+            waiting[message.session, message.sequence] = message
+            if len(waiting) > 3 * _MOST_APART:
+                del waiting[next(iter(waiting))]
+        if len(statuses) > _MOST_APART * bool(present):
             yield first()
-        if len(details) > 3 * _MOST_APART:
-            del details[next(iter(details))]
     while statuses:
         yield first()
 

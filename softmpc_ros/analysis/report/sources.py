@@ -97,7 +97,7 @@ def _from_bag(
     revisions = {(each.session, each.number): each for each in recording.revisions}
     trace, timeline = Trace(_name(bag.path), Layout((), ()), budget), Timeline()
     in_force, setting = None, given
-    for time, status, detail in recorded_ticks(recording):
+    for time, status, detail, goal in recorded_ticks(recording):
         t = timeline.seconds(nanoseconds(status.header.stamp), status.clock)
         if in_force != (status.session, status.revision) or setting is None:
             before, in_force = in_force, (status.session, status.revision)
@@ -122,6 +122,7 @@ def _from_bag(
             setting.output_set,
             setting.layout,
         )
+        row.goal = "" if goal is None else goal.outcome
         trace.add(row, setting.input_set)
         progress()
     return trace

@@ -22,6 +22,7 @@ FLAGS = {
     "infeasible": "Infeasible",
     "backup": "By a backup",
     "stalled": "Stalled",
+    "blocked": "Blocked",
     "stale": "Stale",
     "disabled": "Disabled",
     "rejected": "Input rejected",
@@ -44,6 +45,7 @@ class Trace:
         self.problem: Problem | None = None  # with its model, where that is known
         self.position = plane(layout)
         self.ticks = 0
+        self._goal: str | None = None  # the last outcome
         self._rows: list[Row] = []
         self._row_stride = 1
         self._vectors = {
@@ -96,6 +98,7 @@ class Trace:
             self._rows.append(row)
             if len(self._rows) > MAX_WHOLE_ROWS:
                 self._rows, self._row_stride = self._rows[::2], 2 * self._row_stride
+        self._goal = row.goal or self._goal
         self.ticks += 1
 
     def thinned(self) -> Run:
@@ -122,6 +125,7 @@ class Trace:
             "Began": self.began,
             "Seconds": float(high[0, -1] - low[0, 0]),
             "Ticks": self.ticks,
+            "Goal": self._goal,
         }
         return {
             "name": self.name,
@@ -204,6 +208,10 @@ def _events(row: Row) -> Iterator[tuple[str, str]]:
         yield "backup", "solved, after the back end had failed"
     if row.stalled:
         yield "stalled", "at rest away from the target"
+    if row.goal == "blocked":
+        yield "blocked", "the goal will not be reached"
+    elif row.goal not in ("", "active"):
+        yield "goal", row.goal
     if row.deadline_missed:
         yield "deadline", "missed"
     if row.clipped:

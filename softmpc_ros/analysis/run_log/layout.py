@@ -11,7 +11,7 @@ from softmpc_ros.problem import Problem
 
 _PREFIXES = {"x_bar": "x_bar", "disturbance": "w", "lower": "lower", "upper": "upper"}
 # With a dot, so that they leave a state's or an input's title as format 1 has it.
-_RENAMED = {"backup": "step.backup", "stalled": "step.stalled"}
+_RENAMED = {"backup": "step.backup", "stalled": "step.stalled", "goal": "step.goal"}
 
 
 @dataclass(frozen=True)

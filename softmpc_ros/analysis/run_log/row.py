@@ -50,6 +50,8 @@ class Row:
     signals: Vector | None = None
     estimate: Vector | None = None
     measured: Vector | None = None
+    goal: str = ""
+    """The outcome; empty where the run does not say."""
 
     @classmethod
     def of(cls, k: int, t: float, step: Step, controller: Controller) -> Row:
@@ -79,6 +81,7 @@ class Row:
             reason=step.reason,
             backup=step.backup,
             stalled=step.stalled,
+            goal="" if problem.tracking is None else str(step.goal),
             y=step.outputs,
             y_lower=problem.output_set.lower,
             y_upper=problem.output_set.upper,
@@ -88,7 +91,7 @@ class Row:
 
 
 FIELDS = tuple(Row.__dataclass_fields__)
-TEXTS = ("status", "violations", "reason")
+TEXTS = ("status", "violations", "reason", "goal")
 FLAGS = ("bound_kept", "deadline_missed", "clipped", "backup", "stalled")
 REQUIRED = ("k", "t", "x", "u", "slack", "v_slack", "status", "solve_time")
 

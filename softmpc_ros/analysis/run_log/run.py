@@ -22,6 +22,7 @@ class Run:
         self.status: list[str] = []
         self.violations: list[tuple[str, ...]] = []
         self.reason: list[str] = []
+        self.goal: list[str] = []
         self._numbers = {field: array("d") for field in FIELDS if field not in TEXTS}
 
     def append(self, row: Row) -> None:

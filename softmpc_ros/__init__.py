@@ -10,9 +10,18 @@ if TYPE_CHECKING:
     from softmpc_ros.controller import Controller
     from softmpc_ros.estimation import Estimator
     from softmpc_ros.problem import Problem, load_problem
-    from softmpc_ros.step import Status, Step
+    from softmpc_ros.step import Outcome, Status, Step
 
-__all__ = ["Controller", "Estimator", "Problem", "SoftMpcError", "Status", "Step", "load_problem"]
+__all__ = [
+    "Controller",
+    "Estimator",
+    "Outcome",
+    "Problem",
+    "SoftMpcError",
+    "Status",
+    "Step",
+    "load_problem",
+]
 
 # In a checkout, the generated messages are in the installed copy of this package.
 __path__ = pkgutil.extend_path(__path__, __name__)
@@ -21,6 +30,7 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 _MODULES = {
     "Controller": "controller",
     "Estimator": "estimation",
+    "Outcome": "step",
     "Problem": "problem",
     "Status": "step",
     "Step": "step",

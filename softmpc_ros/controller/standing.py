@@ -37,6 +37,8 @@ class Brake:
         self._most = self._least = 0.0
         self._direction: Vector | None = None
         self._stages = 0
+        self.rests = False
+        """Whether it has `ended`, and the tracked rates are at rest too."""
 
     @property
     def ended(self) -> bool:
@@ -91,6 +93,8 @@ class Arrival:
     arrived: bool = False
     loose: bool = False
     """Whether it has been let go."""
+    turned: bool = False
+    """Whether a heading that has no tolerance has been reached since it arrived."""
     _held: bool = False
     _mean: Vector = field(default_factory=lambda: np.zeros(0))
 
@@ -104,7 +108,7 @@ class Arrival:
         if still and max(size, _size(error - travel)) <= 1:
             self.arrived = True
         elif min(size, _size(error)) > _MOVED:
-            self.arrived = self._held = False
+            self.arrived = self.turned = self._held = False
         if not self.nonholonomic:
             self._held |= self.loose and size > _DRIFTED
             self.loose = self.arrived and not self._held and (self.loose or size <= _WELL_INSIDE)

@@ -45,7 +45,8 @@ class Tracker:
         if tracking is not None:
             rate = rates(problem)
             self._rates, self._places = rate[indices], np.flatnonzero(~rate[: self._model.nx])
-            self._others = [i for i in self._places if i not in indices and not design.drifting[i]]
+            still = self._places[~design.drifting[self._places]].tolist()
+            self._others = [index for index in still if index not in indices]
             self._positions = np.isin(range(len(indices)), positions(problem, tracking.indices))
             self._pivots = self._nonholonomic and pivots(problem)
             resting = problem.u_op if design.drifting.any() else design.u_rest
@@ -54,18 +55,17 @@ class Tracker:
 
         self.goal = Goal(1, "hold" if tracking is not None and tracking.hold else "set_point")
         self.point = first_target(problem, design) if design.objective.indices else problem.x_op
-        """The set point as it was given, or the place of a hold or a stop."""
+        """The set point as it was given, or the place of a hold, a stop or a pause."""
         self._placed = self.goal.kind != "hold"
-        """Whether that place is known."""
+        """False until a hold has had a state."""
         self.reference: Reference | None = None
         self.speed_scale, self.speed_limit = 1.0, inf
         self.reset()
 
     def reset(self) -> None:
-        """A stop begins anew, since the plant may be anywhere."""
+        """A stop then begins anew, since the plant may be anywhere."""
         arrival, approach = Arrival(self._nonholonomic), Approach(np.zeros(len(self.point)))
         self.state = TrackerState(self.point, Stalls(self._stages), arrival, approach)
-        self._placed &= self.goal.kind != "stop"
         if self.reference is not None:
             self.reference.reset()
 
@@ -80,7 +80,7 @@ class Tracker:
         if "stop" in (kind, self.goal.kind):
             state.end = None
         self.goal = Goal(self.goal.id + 1, kind, "" if reference is None else reference.warning)
-        self.reference, self._placed = reference, kind not in ("hold", "stop")
+        self.reference, self._placed = reference, kind != "hold"
         state.changed, state.step, state.brake = True, None, None
         self.tighten(inf)
         self.set_speeds(self.speed_scale, self.speed_limit)
@@ -104,7 +104,8 @@ class Tracker:
             self.goal = replace(self.goal, id=other.goal.id + 1)
         else:
             self.goal, self.point, self._placed = other.goal, other.point, other._placed
-            self.reference, self.state = other.reference, replace(other.state, changed=True)
+            self.reference = other.reference
+            self.state = replace(other.state, changed=True, stalls=Stalls(self._stages))
             self.tighten(other._asked)
             if self.reference is not None:
                 self.reference.adopt(self._problem)
@@ -113,7 +114,7 @@ class Tracker:
     @property
     def moving(self) -> bool:
         """Whether each stage has a row of its own."""
-        return self.reference is not None and not (self.reference.ended or self.reference.paused)
+        return self.reference is not None and not (self.reference.ended or self._waits)
 
     @property
     def needs_plan(self) -> bool:
@@ -139,7 +140,7 @@ class Tracker:
         present = self._model.quantity_values(x, u, signals)[self._indices]
         if not (finite := np.isfinite(present)).all():  # The model has no value there.
             present = np.where(finite, present, state.wanted)
-        elif self.goal.kind == "hold" and not self._placed:
+        elif not self._placed:
             self.point, self._placed = present, True
         if state.changed:
             self._note_change(objective)
@@ -151,15 +152,14 @@ class Tracker:
             if self._angles is not None:
                 wanted = self._angles.target(wanted, present, state.changed)
             rows = wanted[None]
-        state.wanted, state.changed = rows[0], self.goal.kind == "hold" and not self._placed
-        if (self.goal.kind == "stop" and not self._placed) or (reference and reference.paused):
-            rows = self._braking(present, planned)[None]
-        elif self.goal.kind == "stop" and self._nonholonomic:
-            rows = np.where(self._rates, self._rest, present)[None]
-        elif self._tolerance is not None:
-            state.brake, rows = None, self._arriving(self._tolerance, rows, present, planned)
+        state.wanted, state.changed = rows[0], not self._placed
+        if self.goal.kind == "stop" or self._waits:
+            state.wanted = self._braking(present, planned)
+            rows = state.wanted[None]
         else:
             state.brake = None
+            if self._tolerance is not None:
+                rows = self._arriving(self._tolerance, rows, present, planned)
         if state.near or objective.pull is None:
             return rows
         return self._within(objective.pull, rows, present, planned)
@@ -174,12 +174,12 @@ class Tracker:
             step.stalled = stalls.stalled
         if self._problem.tracking is not None:
             step.reference = state.wanted.copy()
-        if state.arrival.arrived and self.goal.kind != "stop":
+        if state.arrival.arrived:
             step.goal = Outcome.ARRIVED
         elif stalls.blocked:
             step.goal = Outcome.BLOCKED
-        elif self.goal.kind == "stop" and self._placed:
-            step.goal = Outcome.STOPPED
+        elif self.goal.kind == "stop":
+            step.goal = Outcome.STOPPED if state.brake and state.brake.rests else Outcome.ACTIVE
         elif self._tolerance is not None or not (self._placed and self._at_end):
             step.goal = Outcome.ACTIVE
 
@@ -206,6 +206,12 @@ class Tracker:
     def _at_end(self) -> bool:
         return self.reference is None or self.reference.ended
 
+    @property
+    def _waits(self) -> bool:
+        """Whether a pause lets the plant rest wherever it can. Else it keeps to the paused row."""
+        paused = self.reference is not None and self.reference.paused
+        return paused and (self._nonholonomic or isinstance(self.reference, Path))
+
     def _present(self, move: Move) -> Vector:
         return self._model.quantity_values(move.state, move.applied, move.signals)[self._indices]
 
@@ -217,8 +223,7 @@ class Tracker:
         state, end = self.state, self.point if self.reference is None else self.reference.goal
         if state.end is None or (np.abs(self._error(end, state.end)) > self._missed / 2).any():
             state.stalls, state.arrival = Stalls(self._stages), Arrival(self._nonholonomic)
-        if self.reference is not None:
-            state.stalls.forget_progress()
+        state.stalls.forget_progress()
         fixed = self.reference is None and self.goal.kind != "stop" and self._angles is None
         furthest = np.maximum(self._upper - end, end - self._lower)
         state.near = fixed and (objective.pull is None or bool((furthest <= objective.pull).all()))
@@ -250,18 +255,24 @@ class Tracker:
             )
 
     def _braking(self, present: Vector, planned: Matrix | None) -> Vector:
-        """The row that brings the plant to rest. A stop stays where that ends."""
+        """The row that brings the plant to rest, and then holds it there.
+
+        A nonholonomic plant is not held, so it never drives back after it was carried off.
+        """
         state, ahead, places = self.state, None, None
+        if state.brake is not None and state.brake.rests:
+            if self._nonholonomic:
+                self.point = np.where(self._rates, self._rest, present)
+            return self.point
         brake = state.brake = state.brake or Brake(state.stalls.window)
+        state.arrival = Arrival(self._nonholonomic)
         if planned is not None:
             scaled = np.nan_to_num(planned / self._problem.quantity_scale)
             ahead, places = scaled[:, self._indices] * self._positions, scaled[:, self._places]
         lead = brake.lead(ahead, places) * self._scale
         row = np.where(self._rates, self._rest, present + lead)
-        if self.reference is not None:
-            return state.wanted if brake.ended and not self._nonholonomic else row
-        self.point = state.wanted = row
-        self._placed = brake.ended and bool((np.abs(row - present) <= self._missed).all())
+        self.point = row
+        brake.rests = brake.ended and bool((np.abs(row - present) <= self._missed).all())
         return row
 
     def _arriving(
@@ -287,8 +298,13 @@ class Tracker:
             return rows
         arrival.update(error / tolerance, positions, (travel - travel[1]) / tolerance)
         if arrival.loose and arrival.arrived:
-            loose = ~self._rates & (self._nonholonomic | np.isfinite(tolerance))
-            return np.where(loose, present, rows)
+            counts = np.isfinite(tolerance)
+            loose = counts | self._nonholonomic
+            if self._pivots:  # A heading with no tolerance holds up no arrival, but is reached.
+                reached = np.abs(error) <= MISSED * self._scale
+                arrival.turned |= bool((counts | positions | reached).all())
+                loose = counts | positions | arrival.turned
+            return np.where(loose & ~self._rates, present, rows - approach.coasting)
         if not self._nonholonomic:
             return rows
         how = "inside" if arrival.loose else "pivots" if self._pivots else ""

@@ -107,6 +107,13 @@ def test_a_final_heading_takes_little_more_than_the_turn_that_it_needs(goal, rev
     assert (np.abs(field.x - end) < [0.06, 0.06, 0.1]).all()
 
 
+def test_a_heading_with_no_tolerance_holds_up_no_arrival_and_is_still_reached():
+    field = base(HEADING | {"tracking.tolerance": {"x": 0.05, "y": 0.05}})
+    field.controller.set_target([1, 0, 2])
+    assert field.run(8, "arrived")[-1, 2] < 1.5 and field.run(9)[-1, 2] == pytest.approx(2, abs=0.1)
+    assert travel(field.run(20)[:, 2]) < 0.05 and field.outcomes == ["arrived"]
+
+
 def test_a_car_parks_and_stands():
     controller = controller_for(CAR, {"tracking.tolerance": [0.1, 0.1, 0.1]})
     controller.set_target([0, 0.5, 0])
@@ -194,7 +201,7 @@ def test_a_stop_brings_speeds_to_zero_though_it_takes_several_horizons(outputs):
         "horizon": 10,
         "model": {"states": ["x", "v"], "inputs": ["a"], "equations": {"x": "v", "v": "a"}},
         "constraints": {"inputs": {"a": [-1, 1]}},
-        "cost": {"Q": {name: 10 for name in outputs}, "R": 0.1},
+        "cost": {"Q": dict.fromkeys(outputs, 10), "R": 0.1},
         "tracking": {"outputs": outputs},
     }
     field = Field(controller_for(barge), [0, 3], noise=0.005, lag=0.05, predicts=True)
@@ -254,6 +261,27 @@ def test_a_base_that_is_slowed_or_paused_is_not_blocked(scale):
     field.controller.set_speed_scale(scale)
     field.run(17)
     assert field.outcomes == ["active"]
+
+
+def test_a_pause_holds_a_plant_that_drifts_and_turns_no_base_round():
+    drifting = load_problem(RAIL, {"model.equations.q": "v + 0.1"}).model
+    rail, robot = Field(controller_for(RAIL), [0], 0.002, 0.05, plant=drifting), base()
+    rail.controller.set_path([0, 9], 0.5)
+    robot.controller.set_trajectory([0, 20], [[0, 0], [10, 0]])
+    for field in (rail, robot):
+        field.run(3)
+        field.controller.set_speed_scale(0)
+        braking = field.run(2)
+        assert np.ptp(field.run(8)[:, 0]) < 0.01 and field.outcomes == ["active"]
+    assert travel(braking[:, 2]) < 0.3
+
+
+def test_a_stream_of_targets_that_runs_ahead_is_not_blocked():
+    field = Field(controller_for(RAIL), [0], 0.002, 0.05)
+    for k in range(200):
+        field.controller.set_target([0.2 + 0.024 * k])
+        field.run(0.05)
+        assert field.outcomes == ["active"]
 
 
 @pytest.mark.thinned

@@ -202,8 +202,8 @@ def test_a_malformed_trajectory_is_refused_and_the_goal_in_force_goes_on(tmp_pat
 @pytest.mark.parametrize(
     ("derivatives", "words"),
     [
-        (([0, np.nan],), "velocities's q is NaN in row 1"),
-        (([0, 0, 0],), "2 times for 3 rows of velocities"),
+        (([0, np.nan],), "velocity table's q is NaN in row 1"),
+        (([0, 0, 0],), "2 times for 3 velocity rows"),
         ((None, [0, 0]), "Give its velocities too"),
     ],
 )

@@ -62,8 +62,9 @@ class Lookahead:
         return self.held_up > 0.5
 
     def reach(self, asked: float) -> float:
-        """Plans that meet no limit may just not have found the way, as with a turn ahead."""
-        return min(max(self.covered, max(_LEAST_REACH, self.free) * asked), asked)
+        """Plans that have stood at no limit show only that a turn lies ahead, or an obstacle."""
+        least = max(_LEAST_REACH, self.free if self.held_up else 0.0)
+        return min(max(self.covered, least * asked), asked)
 
     def update(self, limited: bool, off_path: float, pace: float, horizon: int) -> None:
         """Take in a plan. `pace` is its first speed, as a share of the best."""

@@ -51,7 +51,7 @@ class _Cursor:
     unrest: float = 0.0
     """The usual change of that in a tick."""
     gap: float = 0.0
-    """The part of that distance which it is to close at the path's speed. Feedback sees to the rest."""
+    """The part of `aside` that it is to close at the path's speed. Feedback sees to the rest."""
     furthest: float = inf
     """No row lies beyond it."""
     guesses: tuple[float, ...] = ()
@@ -115,11 +115,8 @@ class Path(Reference):
         self._lookahead = Lookahead()
 
     def set_speeds(self, scale: float, limit: float) -> None:
-        before = self.step
         self._scale = self._profile.scale = scale
         self._profile.limit = limit * self._sample_time
-        if self.step > before:  # The plans so far do not show how far the plant can get.
-            self._lookahead.covered *= self.step / before if before else 1.0
 
     def change_speed(self, speed: float) -> None:
         """Go on at this speed, unless the rows have speeds of their own."""
@@ -151,7 +148,7 @@ class Path(Reference):
 
     @property
     def ended(self) -> bool:
-        return self._cursor.first >= self.length and not (self._cursor.gap and self.length)
+        return self._cursor.first >= self.length and not self._cursor.gap
 
     @property
     def remaining(self) -> float:
@@ -167,7 +164,8 @@ class Path(Reference):
         cursor = self._cursor
         cursor.foot = cursor.first = min(max(checked_progress(progress), 0.0), self.length)
         cursor.joined, cursor.approaching, cursor.guesses = True, False, ()
-        cursor.gap *= cursor.first < self.length
+        if cursor.first == self.length:
+            cursor.gap = 0.0
 
     def join(self, present: Vector) -> None:
         """Find where to begin. This reads the whole path; a first preview does it if need be."""
@@ -207,7 +205,8 @@ class Path(Reference):
             self.join(present)
         feet = None if planned is None else self._learn(planned, steps)
         places = np.zeros(count) if cursor.approaching else self._places(feet, count, ended)
-        rows = self._merging(self._geometry(np.append(cursor.foot, places)), present)
+        rows = self._geometry(np.append(cursor.foot, places))
+        rows = rows[1:] if ended else self._merging(rows, present)
         if self.ended or self._headings.given:
             self._rotations.align(rows, present)
         else:
@@ -278,7 +277,7 @@ class Path(Reference):
         offset = metric.displacements(rows[:1], present)[0]
         aside = float(np.linalg.norm(offset * metric.moves))
         jump, cursor.aside = aside - cursor.aside, aside
-        if jump > max(2 * step, self._least_jump, _JUMP * cursor.unrest) and self.length:
+        if jump > max(2 * step, self._least_jump, _JUMP * cursor.unrest):
             cursor.gap += jump
         else:
             cursor.unrest += (abs(jump) - cursor.unrest) / _JUMP

@@ -78,8 +78,8 @@ class Reference(ABC):
 
     @property
     def paused(self) -> bool:
-        """Whether the plant is to rest wherever it can, until the speed comes back."""
-        return False
+        """Whether it waits for its speed to come back."""
+        return not (self.ended or self._scale)
 
     @property
     def goal(self) -> Vector:

@@ -38,12 +38,12 @@ class Trajectory(Reference):
         if velocities is None and accelerations is not None:
             raise StateError("The trajectory has accelerations. Give its velocities too.")
         derivatives = []
-        for kind, given in (("velocities", velocities), ("accelerations", accelerations)):
+        for kind, given in (("velocity", velocities), ("acceleration", accelerations)):
             if given is not None:
-                derivatives.append(checked_rows(given, f"table of {kind}", self.names, as_sent))
+                derivatives.append(checked_rows(given, f"{kind} table", self.names, as_sent))
                 if (count := len(derivatives[-1])) != len(self.times):
                     raise StateError(
-                        f"The trajectory has {len(self.times)} times for {count} rows of {kind}."
+                        f"The trajectory has {len(self.times)} times for {count} {kind} rows."
                     )
         rows = self.values.copy()
         self._blank = np.isnan(rows)

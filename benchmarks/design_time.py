@@ -6,14 +6,17 @@ seconds and as a multiple of the mass-spring-damper's. The status is 1 if a plan
 
 from __future__ import annotations
 
+import os
 import sys
 from collections.abc import Iterator
+from tempfile import TemporaryDirectory
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag, expm
 
+from softmpc_ros.cache import cache_folder
 from softmpc_ros.design import design
 from softmpc_ros.errors import DesignError
 from softmpc_ros.problem import FORMULATIONS, bundled_problems, load_problem
@@ -67,12 +70,14 @@ def plants() -> Iterator[tuple[str, dict[str, Any]]]:
 
 
 def slowest(source: str | dict[str, Any]) -> tuple[float, str]:
-    """The median of three designs, for the formulation where that is longest."""
+    """The median of three first designs, for the formulation where that is longest."""
     medians = []
     for kind in FORMULATIONS:
         problem, times = load_problem(source, {"formulation.type": kind}), []
         try:
             for _ in range(3):
+                for choice in cache_folder().glob("*.end"):
+                    choice.unlink()
                 start = perf_counter()
                 design(problem)
                 times.append(perf_counter() - start)
@@ -92,4 +97,5 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    with TemporaryDirectory() as os.environ["SOFTMPC_CACHE"]:
+        sys.exit(main())

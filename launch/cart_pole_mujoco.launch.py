@@ -14,6 +14,7 @@ def _actions(arguments: Arguments) -> list[Any]:
         package="softmpc_ros",
         executable="mujoco_cart_pole",
         namespace=arguments.namespace,
+        parameters=[{"delay": arguments.problem().simulation.delay}],
         output="screen",
     )
     return [simulator, *arguments.controller({"use_sim_time": True})]

@@ -6,6 +6,7 @@ As there, the last force keeps acting, and a command that is not one finite numb
 import math
 import sys
 import time
+from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
@@ -37,6 +38,7 @@ PARAMETERS = (
         most=100,
         read_only=False,
     ),
+    Declaration("delay", 0.0, "Simulated seconds until a command acts.", most=100),
     Declaration(
         "command_timeout",
         0.0,
@@ -47,9 +49,12 @@ PARAMETERS = (
 
 
 class CartPole:
-    """The physics. The pole is held at its first tilt until a force is commanded."""
+    """The physics. The pole is held at its first tilt until a force acts.
 
-    def __init__(self) -> None:
+    A force acts `delay` seconds after its command, to the nearest of MuJoCo's steps.
+    """
+
+    def __init__(self, delay: float = 0.0) -> None:
         try:
             import mujoco
         except ImportError as error:
@@ -58,6 +63,8 @@ class CartPole:
         urdf = bundled_problems()["cart_pole"].parent / "gazebo" / "cart_pole.urdf"
         self._model = mujoco.MjModel.from_xml_path(str(urdf))
         self.data = mujoco.MjData(self._model)
+        self._step = round(self._model.opt.timestep * SECOND)
+        self._delay = round(delay * SECOND / self._step) * self._step
         self.reset()
 
     def reset(self) -> None:
@@ -65,18 +72,21 @@ class CartPole:
         self.data.qpos[:] = START
         self.now = 0
         self.held = True
+        self._sent: deque[tuple[int, float]] = deque()  # when each force begins to act
 
     def command(self, force: float) -> None:
         least, most = self._model.jnt_actfrcrange[0]
-        self.data.qfrc_applied[0] = min(max(force, least), most)
-        self.held = False
+        self._sent.append((self.now + self._delay, min(max(force, least), most)))
 
     def advance(self, impulse: float = 0.0) -> None:
         """Simulate one period, with the impulse spread over it at the pole's centre of mass."""
-        self.now += round(PERIOD * SECOND)
-        if not self.held:
-            self.data.body("pole").xfrc_applied[0] = impulse / PERIOD
-            self._mujoco.mj_step(self._model, self.data, round(PERIOD / self._model.opt.timestep))
+        self.data.body("pole").xfrc_applied[0] = impulse / PERIOD
+        for _ in range(round(PERIOD * SECOND / self._step)):
+            while self._sent and self._sent[0][0] <= self.now:
+                self.data.qfrc_applied[0], self.held = self._sent.popleft()[1], False
+            if not self.held:
+                self._mujoco.mj_step(self._model, self.data)
+            self.now += self._step
 
 
 class MujocoCartPole(PlainNode):
@@ -84,7 +94,7 @@ class MujocoCartPole(PlainNode):
         super().__init__("mujoco_cart_pole")
         self._declare_parameters()
         self._command_timeout = self._read("command_timeout") * SECOND
-        self._robot = CartPole()
+        self._robot = CartPole(self._read("delay"))
         self._impulse = 0.0
         self._commanded = (0, 0.0)  # when the last command came, in simulated and in real time
         self._clock_publisher = self.create_publisher(Clock, "/clock", 10)

@@ -78,3 +78,17 @@ def test_the_log_has_the_true_state_and_the_bag_replays(sensor, tmp_path, capsys
 def test_a_delay_that_cannot_be_is_refused(delay, cause):
     with pytest.raises(ProblemError, match=f"simulation.delay.*{cause}"):
         load_problem(CART, {"simulation.delay": delay})
+
+
+def test_the_cart_pole_in_mujoco_has_a_delay_too():
+    pytest.importorskip("mujoco", reason="MuJoCo is not installed")
+    pytest.importorskip("rclpy", reason="ROS is not installed")
+    from softmpc_ros.nodes.mujoco_cart_pole import CartPole
+
+    def speeds(delay):
+        robot = CartPole(delay)
+        robot.command(10)
+        return [robot.advance() or robot.data.qvel[0] for _ in range(4)]
+
+    first = speeds(0)[0]
+    assert speeds(0.024) == pytest.approx([0, 0, 0.6 * first, 1.6 * first], rel=0.01)

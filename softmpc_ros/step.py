@@ -203,14 +203,17 @@ class Step:
         return self._was_clipped(self._move)
 
     def _was_clipped(self, move: Move) -> bool:
-        """Cutting what kappa adds for a gap of a hair loses nothing."""
+        """Cutting what kappa adds for a gap of a hair loses nothing.
+
+        A rate limit may also cut what it added in the step before.
+        """
         problem, f, z = self._formulation.problem, self._formulation, move.plan.z
         cut = np.abs(move.wanted - move.limited) / problem.input_scale
         if (cut <= 1e-6).all():
             return False
         gap = np.abs(z[f.measured_at] - z[f.x_bar_at]) / problem.state_scale
         added = np.abs(move.wanted - z[f.u_bar_at]) / problem.input_scale
-        return not ((gap <= _HAIR).all() and (cut <= added + 1e-6).all())
+        return not ((gap <= _HAIR).all() and (cut <= added + NEGLIGIBLE).all())
 
     @cached_property
     def stage_cost(self) -> float:

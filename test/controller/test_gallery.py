@@ -21,12 +21,7 @@ def run(name, changes=None):
     return loop
 
 
-def waiting(names, **reasons):
-    marks = {name: pytest.mark.xfail(reason=why, strict=True) for name, why in reasons.items()}
-    return [pytest.param(name, marks=marks.get(name, ())) for name in names]
-
-
-@pytest.mark.parametrize("name", waiting(NAMES, ship="a rate limit cuts kappa"))
+@pytest.mark.parametrize("name", NAMES)
 def test_a_calm_loop_needs_no_backup_and_raises_no_alarm(name):
     controller = Controller(load(name))
     loop = ours(controller)

@@ -12,7 +12,7 @@ from softmpc_ros.problem.arrays import Matrix, Vector, frozen
 from softmpc_ros.problem.mistakes import Invalid
 from softmpc_ros.problem.model import Model, Signature
 from softmpc_ros.problem.model.build import build_model
-from softmpc_ros.problem.model.signature import resolve_signature, with_unit_quaternions
+from softmpc_ros.problem.model.signature import resolve_signature
 from softmpc_ros.problem.operating_point import steady_state
 from softmpc_ros.problem.polytope import Polytope
 from softmpc_ros.problem.problem import Formulation, Problem
@@ -44,7 +44,8 @@ def resolve(spec: ProblemSpec, written: dict[str, Any]) -> Problem:
         raise Invalid(
             f"horizon x (states + inputs) is {size} and the limit is {MAX_PLAN_SIZE}", "horizon"
         )
-    point = with_unit_quaternions(_written_point(spec, signature), signature, "operating_point")
+    point = _written_point(spec, signature)
+    point = signature.space.of(range(len(point))).completed(point, "operating_point")
     x_op, u_op = map(frozen, np.split(np.nan_to_num(point), [len(states)]))
     with under("model"):
         model = build_model(spec.model, spec.model.outputs, signature, (x_op, u_op))

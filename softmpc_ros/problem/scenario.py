@@ -9,7 +9,6 @@ from softmpc_ros.problem.arrays import Vector, frozen
 from softmpc_ros.problem.mistakes import Invalid, suggestion
 from softmpc_ros.problem.model import Model, Signature
 from softmpc_ros.problem.model.build import build_model
-from softmpc_ros.problem.model.signature import with_unit_quaternions
 from softmpc_ros.problem.model.spec import DynamicsSpec
 from softmpc_ros.problem.problem import Simulation
 from softmpc_ros.problem.ros_check import MAX_DELAY_SAMPLES
@@ -70,7 +69,7 @@ def resolve_scenario(
     scenario, states = spec.simulation, signature.states
     limits = shapes.box(scenario.limits, states, "limits")
     x0 = shapes.vector({} if scenario.x0 is None else scenario.x0, states, "x0", fill=point[0])
-    x0 = with_unit_quaternions(x0, signature, "x0")
+    x0 = model.state_space.completed(x0, "x0")
     plant = model
     if scenario.plant is not None or scenario.limits is not None:
         with under("plant"):

@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from softmpc_ros import Controller, load_problem
 from softmpc_ros.errors import ProblemError, StateError
+from softmpc_ros.estimation import Estimator
 from softmpc_ros.problem.model import Space
 
 SPACE = Space(("p", "yaw", "w", "x", "y", "z"), (1,), ((2, 3, 4, 5),))
@@ -144,3 +145,23 @@ def test_a_trajectory_of_an_angle_goes_round_and_round():
 def test_a_wrong_role_is_refused(change, message):
     with pytest.raises(ProblemError, match=message):
         load_problem(HEAD, change)
+
+
+def test_a_measured_output_may_change_its_sign_or_its_turn():
+    measured = {"estimator": {"measured": ["qw", "qx", "qy", "qz", "roll"], "noise": 1e-3}}
+    problem = load_problem(HEAD, measured)
+    estimator, x, u = Estimator(problem), np.array([2.9, 0.2]), np.array([0.5, 0.0])
+    estimator.reset(x)
+    for k in range(20):
+        readings = problem.model.output(x, u)[:5] * np.append([(-1) ** k] * 4, 1)
+        estimator.step(readings, u)
+        assert estimator.x == pytest.approx(x, abs=0.03) and not estimator.rejected
+        x = problem.model.step(x, u)
+    assert x[0] > np.pi + 0.2
+
+
+def test_a_path_of_quaternions_may_change_sign():
+    controller = Controller(load_problem(HEAD))
+    controller.set_path([(-1) ** k * orientation(0.3 * k, 0.1 * k) for k in range(5)], 0.6)
+    states = run(controller, [0, 0], 80)
+    assert states[-1] == pytest.approx([1.2, 0.4], abs=0.01) and states.min() > -0.01

@@ -48,7 +48,7 @@ def pivots(problem: Problem) -> bool:
     step, reached = A * scale / scale[:, None] - np.eye(model.nx), orth(B / scale[:, None])
     for _ in scale:
         reached = orth(np.hstack([reached, step @ reached]), 1e-9)
-    return any(reached[i] @ reached[i] > 1 - 1e-6 for i in model.angles if i < model.nx)
+    return any(reached[i] @ reached[i] > 1 - 1e-6 for i in model.state_space.angles)
 
 
 def _probed(problem: Problem) -> tuple[Mask, Matrix]:

@@ -5,10 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import casadi as ca
-import numpy as np
 
 from softmpc_ros.problem import shapes
-from softmpc_ros.problem.arrays import Vector, frozen
 from softmpc_ros.problem.mistakes import MAX_NAME_LENGTH, Invalid, shown
 from softmpc_ros.problem.model.space import Space
 from softmpc_ros.problem.model.spec import ModelSpec
@@ -107,17 +105,3 @@ def _quaternions(model: ModelSpec, places: dict[str, int]) -> tuple[tuple[int, .
             if len({name in model.outputs for name in group}) > 1:
                 raise Invalid("mixes states and outputs; make all four one or the other")
     return tuple(tuple(places[name] for name in group) for group in model.quaternions)
-
-
-def with_unit_quaternions(x: Vector, signature: Signature, *path: str) -> Vector:
-    """Each quaternion at unit length. One that is all zero or absent (NaN) is no rotation."""
-    x = np.array(x)
-    for group in map(list, signature.space.of(range(len(x))).quaternions):
-        length = np.linalg.norm(np.nan_to_num(x[group]))
-        if length > 0 and np.isnan(x[group]).any():
-            continue
-        if length > 0 and abs(length - 1) > 0.1:
-            names = ", ".join(signature.states[index] for index in group)
-            raise Invalid(f"the quaternion {names} has the length {length:.3g}, not 1", *path)
-        x[group] = x[group] / length if length > 0 else (1.0, 0.0, 0.0, 0.0)
-    return frozen(x)

@@ -9,7 +9,8 @@ from math import hypot, inf, pi, tau
 import casadi as ca
 import numpy as np
 
-from softmpc_ros.problem.arrays import Matrix, Vector
+from softmpc_ros.problem.arrays import Matrix, Vector, frozen
+from softmpc_ros.problem.mistakes import Invalid
 
 _SHORTEST = 1e-6
 """A quaternion that is no longer than this is no rotation."""
@@ -85,6 +86,22 @@ class Space:
             points[..., at] /= np.where(lengths == 0, 1.0, lengths)
             points[..., at[:1]] += lengths == 0
         return points
+
+    def completed(self, written: Vector, *path: str) -> Vector:
+        """A point as a file gives it at `path`, with NaN for what is absent, put into the space.
+
+        A quaternion that is all zero or absent is no rotation. Raises `Invalid` for a wrong length.
+        """
+        point = np.array(written)
+        for at in map(list, self.quaternions):
+            length = np.linalg.norm(np.nan_to_num(point[at]))
+            if length > 0 and np.isnan(point[at]).any():
+                continue
+            if length > 0 and abs(length - 1) > 0.1:
+                names = ", ".join(self.names[index] for index in at)
+                raise Invalid(f"the quaternion {names} has the length {length:.3g}, not 1", *path)
+            point[at] = point[at] / length if length > 0 else (1.0, 0.0, 0.0, 0.0)
+        return frozen(point)
 
     def placed(self, point: Vector, near: Vector) -> Vector:
         """`nearest` and `normalised` for one point, quickly enough for each step."""

@@ -18,7 +18,6 @@ from softmpc_ros.runtime.messages.types import Field, MessageTypes
 from softmpc_ros.runtime.times import nanoseconds
 
 MAX_BYTES = 128 * 2**20
-_SHORTEST = 1e-6  # of the quaternions that the controller takes
 
 
 @contextmanager
@@ -155,7 +154,8 @@ class Reader(Endpoint):
                 values[index] = value
             elif not (whole and self.route.optional and math.isnan(value)):
                 raise StateError(f"{self.topic}: {text} is {value}")
-        for indices in self.route.quaternions:
-            if not _SHORTEST < math.hypot(*(values.get(index, 1) for index in indices)) < math.inf:
+        if (space := self.route.space) is not None:
+            point = np.array([values.get(index, 1.0) for index in range(len(space.names))])
+            if space.fault(point):
                 raise StateError(f"{self.topic}: a quaternion is all zeros, and so no rotation")
         return values

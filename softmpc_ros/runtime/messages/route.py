@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from softmpc_ros.problem.model import Space
+
 
 class Qos(NamedTuple):
     reliability: str
@@ -29,7 +31,7 @@ class Route:
     timeout: float = math.inf
     optional: bool = False  # control need not wait for it; in a State, NaN is no reading
     interval: float | None = None
-    quaternions: tuple[tuple[int, ...], ...] = ()  # the indices of each that it carries whole
+    space: Space | None = None  # of that vector, if some values are no point of it
 
     @property
     def latched(self) -> bool:

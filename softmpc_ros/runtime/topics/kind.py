@@ -98,7 +98,7 @@ class Mapped:
         model, names = problem.model, variables(problem, cls.key)
         kind, fields, whole = mapped(problem, cls.key, spec)
         scalings = {name: (each.scale, each.offset) for name, each in fields.items()}
-        groups = [[model.quantities[i] for i in group] for group in model.space.quaternions]
+        space = model.space.of([model.quantities.index(n) for n in names if n in model.quantities])
         # Best effort hears publishers of both kinds, but no message that was sent earlier.
         lossy = cls.stream and spec.qos.durability == "volatile"
         reliability = spec.qos.reliability or ("best_effort" if lossy else "reliable")
@@ -115,7 +115,7 @@ class Mapped:
             role=cls.key,
             scalings={name: pair for name, pair in scalings.items() if pair != (1, 0)},
             timeout=getattr(spec, "timeout", None) or usual_timeout,
-            quaternions=tuple(tuple(map(names.index, g)) for g in groups if fields.keys() >= {*g}),
+            space=space if space.quaternions else None,
         )
 
 

@@ -7,7 +7,7 @@ from math import inf
 
 import numpy as np
 
-from softmpc_ros.problem.arrays import Vector
+from softmpc_ros.problem.arrays import Matrix, Vector
 from softmpc_ros.step import Move
 
 _STILL = 0.03
@@ -46,16 +46,15 @@ class Stalls:
 
     def forget_progress(self) -> None:
         self._least, self._fruitless = inf, 0
-
-    @property
-    def watchful(self) -> bool:
-        return self.stalled or self._fruitless >= _PATIENCE
+        self.watchful = self.stalled
+        """Whether it is stalled or blocked, which any step may end."""
 
     def watch(self, way: float, to_go: float, place: Vector) -> None:
         """At each step while it is `watchful`."""
         self.stalled &= way > 0 and _below(place - self._rest, _MOVED * way + 4 * self._noise)
         if not way > 0 or (self._fruitless and to_go < self._least - _MOVED * way):
             self.forget_progress()
+        self.watchful = self.stalled or self._fruitless >= _PATIENCE
 
     def judge(
         self, way: float, to_go: float | None, others: Vector, place: Callable[[Move], Vector]
@@ -72,12 +71,14 @@ class Stalls:
             self._least, self._fruitless = to_go, 0
         else:
             self._fruitless += 1
-        if not (way > 0 and _below(place(moves[-1]) - place(moves[0]), 2 * _MOVED * way)):
-            return
-        places = np.array([place(move) for move in moves])
+        if way > 0 and _below(place(moves[-1]) - place(moves[0]), 2 * _MOVED * way):
+            self._look_for_rest(np.array([place(move) for move in moves]), way)
+        self.watchful = self.stalled or self._fruitless >= _PATIENCE
+
+    def _look_for_rest(self, places: Matrix, way: float) -> None:
         means = np.array([part.mean(axis=0) for part in np.array_split(places, _PARTS)])
         noise = np.diff(places, axis=0).std(axis=0) / np.sqrt(2)
-        allowed = _STILL * way * (1 - 1 / _PARTS) + 3 * noise / np.sqrt(len(moves) / _PARTS)
+        allowed = _STILL * way * (1 - 1 / _PARTS) + 3 * noise / np.sqrt(len(places) / _PARTS)
         if _below(np.ptp(means, axis=0), np.minimum(allowed, _MOVED * way)):
             self.stalled, self._rest, self._noise = True, means[-1], noise
 

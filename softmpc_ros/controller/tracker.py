@@ -40,6 +40,7 @@ class Tracker:
         sets = problem.state_set, problem.input_set, problem.output_set
         self._lower = np.concatenate([region.lower for region in sets])[indices]
         self._upper = np.concatenate([region.upper for region in sets])[indices]
+        self._tracks = tracking is not None
         self.tighten(inf)
         self._others: list[int] = []
         if tracking is not None:
@@ -166,14 +167,16 @@ class Tracker:
 
     def report(self, step: Step, move: Move) -> None:
         """Tell a step what has become of the goal."""
-        state, stalls = self.state, self.state.stalls
-        state.step = step
+        state = self.state
+        state.step, stalls = step, state.stalls
         stalls.moves.append(move)
+        if self._tracks:
+            step.reference = state.wanted.copy()
         if stalls.watchful or len(stalls.moves) > stalls.window:
             self._look_for_stall(stalls, move)
             step.stalled = stalls.stalled
-        if self._problem.tracking is not None:
-            step.reference = state.wanted.copy()
+        elif state.settled:
+            return  # The step judges a plain set point itself, and only if it is asked.
         if state.arrival.arrived:
             step.goal = Outcome.ARRIVED
         elif stalls.blocked:

@@ -25,18 +25,21 @@ class PathGeometry:
         self.knots = knots[self.distinct]
         self.length = float(knots[-1])
         self.closed = bool(np.linalg.norm(metric.offsets(rows[:1], rows[-1])) < 0.05 * self.length)
-        self._line = Polyline(self.knots, rows.compress(self.distinct, axis=0))
-        left = np.append(np.cumsum(moves[::-1])[::-1], 0.0)
-        self.last_position = float(knots[np.argmin(left > 0)])
+        self._line = Polyline(self.knots, rows if self.distinct.all() else rows[self.distinct])
+        self._moved = self.knots
+        if (turns > moves).any():
+            self._moved = np.append(0.0, np.cumsum(moves))[self.distinct]
+        self.last_position = self.knots.item(self._moved.searchsorted(self._moved[-1]))
         """The place from which it only turns."""
-        self._left = Polyline(self.knots, left[self.distinct, None])
 
     def __call__(self, places: Vector) -> Matrix:
         return self._placement(self._line(places))
 
     def left(self, place: float) -> float:
         """How far the positions have still to go from there. Turns do not count."""
-        return float(self._left(np.array([place]))[0, 0])
+        after = int(self.knots.searchsorted(place, side="right"))
+        piece = slice(after - 1, after + 1)
+        return float(self._moved[-1] - np.interp(place, self.knots[piece], self._moved[piece]))
 
     def distance(self, place: float, point: Vector) -> float:
         return hypot(*self.metric.offsets(self(np.array([place])), point)[0].tolist())

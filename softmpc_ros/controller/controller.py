@@ -99,7 +99,14 @@ class Controller:
         if not in_range:
             planning.reprice(plan, measured)
         move = Move(plan, wanted, self._applied, in_range, limited, signals, measured.copy())
-        return self._reported(move, measured)
+        if plan.status is Status.INFEASIBLE:
+            plan.cost = inf
+        state = planning.state
+        step = Step(planning.scheme.formulation, move, state.last, measured)
+        step.steered = steered is not None
+        self._tracker.report(step, move)
+        state.last, state.in_step = move, True
+        return step
 
     @property
     def deadline(self) -> float | None:
@@ -300,17 +307,6 @@ class Controller:
         if self._offset_free:
             self.offset = self._estimated(state) if given is None else given
         return state, state if length < self._near else self._pull_in(state)
-
-    def _reported(self, move: Move, measured: Vector) -> Step:
-        planning = self._planning
-        state = planning.state
-        if move.plan.status is Status.INFEASIBLE:
-            move.plan.cost = inf
-        step = Step(planning.scheme.formulation, move, state.last, measured)
-        step.steered = move.applied is not move.limited
-        self._tracker.report(step, move)
-        state.last, state.in_step = move, True
-        return step
 
     def _tracking(self) -> Tracking:
         if self.problem.tracking is None:

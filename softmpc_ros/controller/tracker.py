@@ -276,6 +276,10 @@ class Tracker:
         row = np.where(self._rates, self._rest, present + lead)
         self.point = row
         brake.rests = brake.ended and bool((np.abs(row - present) <= self._missed).all())
+        if self._rates.all() and places is not None:  # With no force, a plant may well coast.
+            brake.rests &= bool(
+                (np.abs(places[1] - places[0]) * state.stalls.window <= MISSED).all()
+            )
         return row
 
     def _arriving(

@@ -211,6 +211,20 @@ def test_a_stop_brings_speeds_to_zero_though_it_takes_several_horizons(outputs):
     assert field.x[0] == pytest.approx(states[:, 0].max(), abs=0.1) and field.x[0] < 5.5
 
 
+def test_a_filter_of_forces_cannot_brake_and_does_not_claim_to_have_stopped():
+    cart = {
+        "sample_time": 0.1,
+        "horizon": 5,
+        "model": {"states": ["x", "v"], "inputs": ["a"], "equations": {"x": "v", "v": "a"}},
+        "constraints": {"states": {"x": [-9, 9], "v": [-1, 1]}, "inputs": {"a": [-2, 2]}},
+        "cost": {"outputs": {"a": 1}, "R": 1e-4},
+        "tracking": {"outputs": ["a"]},
+    }
+    field = Field(controller_for(cart), [0, 0.5], noise=0.001, lag=0.05)
+    field.controller.stop()
+    assert field.run(5)[-1, 1] == pytest.approx(0.5, abs=0.02) and field.outcomes == ["active"]
+
+
 def test_a_stop_outlasts_a_new_controller_and_begins_anew_after_a_reset():
     field = Field(controller_for(RAIL), [0], noise=0.002, lag=0.05)
     field.controller.set_path([0, 5], 0.5)
@@ -324,6 +338,44 @@ def test_a_plant_that_cycles_in_step_with_the_window_is_not_stalled():
     }
     steps = [sample.step for sample in samples(Controller(load_problem(battery)))]
     assert np.ptp([step.x[0] for step in steps]) > 8 and not any(step.stalled for step in steps)
+
+
+@pytest.mark.thinned
+@SEEDS
+@pytest.mark.parametrize("orientations", ["all", "last", "forwards"])
+def test_after_any_orders_and_readings_a_base_arrives_and_a_reset_forgets_them(orientations, seed):
+    changes, random = HEADING | {"tracking.orientations": orientations}, np.random.default_rng(seed)
+
+    def first_inputs():
+        field = base(changes)
+        field.controller.set_path([[0, 0.3, 0], [1, 0.3, 1]])
+        field.run(1.5)
+        return [step.u for step in field.steps]
+
+    def rows():
+        return field.x + random.choice([0, 0.1, 2]) * random.normal(size=(random.integers(1, 5), 3))
+
+    before, field = first_inputs(), base(changes)
+    controller = field.controller
+    orders = (
+        controller.stop,
+        controller.hold,
+        controller.reset,
+        lambda: controller.set_target(rows()[0]),
+        lambda: controller.set_path(points := rows(), random.uniform(0.1, 1, len(points))),
+        lambda: controller.set_trajectory(range(len(points := rows())), points, 0 * points),
+        lambda: controller.set_speed_scale(random.choice([0, 1e-9, 0.5, 3])),
+        lambda: controller.set_speed_limit(random.choice([None, 0, 0.1])),
+        lambda: controller.step(field.x + random.choice([3, 1e6, 1e300]) * random.normal(size=3)),
+    )
+    for _ in range(60):
+        random.choice(orders)()
+        field.run(0.1 * random.integers(1, 4))
+        assert np.isfinite([*field.x, *controller.progress.wanted, *controller.target]).all()
+    controller.set_target(field.x + [0.5 * np.cos(field.x[2]), 0.5 * np.sin(field.x[2]), 0])
+    field.run(20, "arrived")
+    assert field.outcomes[-1] == "arrived"
+    np.testing.assert_array_equal(first_inputs(), before)
 
 
 def test_each_goal_has_an_id_and_a_refused_one_changes_nothing():

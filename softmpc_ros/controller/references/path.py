@@ -188,9 +188,9 @@ class Path(Reference):
             self.seek(self._find_foot(present))
 
     def preview(self, present: Vector, planned: Matrix | None, count: int) -> Matrix:
-        cursor, lookahead, ended = self._cursor, self._lookahead, self.ended
-        if self.paused:
-            return self._paused_row(present, count)
+        cursor, lookahead = self._cursor, self._lookahead
+        if self.ended or self.paused:
+            return self._standing(present, count)
         if not cursor.joined and not lookahead.covered:
             planned = None  # A plan for something else does not show how far the plant can get.
         if planned is not None:
@@ -204,9 +204,8 @@ class Path(Reference):
         else:
             self.join(present)
         feet = None if planned is None else self._learn(planned, steps)
-        places = np.zeros(count) if cursor.approaching else self._places(feet, count, ended)
-        rows = self._geometry(np.append(cursor.foot, places))
-        rows = rows[1:] if ended else self._merging(rows, present)
+        places = np.zeros(count) if cursor.approaching else self._places(feet, count)
+        rows = self._merging(self._geometry(np.append(cursor.foot, places)), present)
         if self.ended or self._headings.given:
             self._rotations.align(rows, present)
         else:
@@ -215,11 +214,17 @@ class Path(Reference):
                 cursor.first = cursor.foot
         return self._slowed(rows)
 
-    def _paused_row(self, present: Vector, count: int) -> Matrix:
+    def _standing(self, present: Vector, count: int) -> Matrix:
+        """The last row or, in a pause, the plant's own. The foot still follows the plant."""
         cursor = self._cursor
         if cursor.joined and not cursor.approaching:
-            self.seek(self._find_foot(present))
-        return np.tile(present, (count, 1))
+            cursor.foot = self._find_foot(present)
+        if not self.ended:
+            cursor.first = cursor.foot
+            return np.tile(present, (count, 1))
+        rows = self._geometry(np.full(count, self.length))
+        self._rotations.align(rows, present)
+        return self._slowed(rows)
 
     def _lay_out_speeds(self) -> None:
         geometry, speeds = self._geometry, self._speeds
@@ -247,20 +252,19 @@ class Path(Reference):
         reach, guesses = self._reach, self._cursor.foot + np.cumsum(steps) - steps[0]
         step = reach / self._horizon
         feet, aside = self._geometry.project(planned[1:, self._indices], guesses, step)
-        pace = 1.0 if self.ended else float(steps[0]) / step
+        pace = float(steps[0]) / step
         met = self._limits.met_by(planned)
         self._lookahead.update(met, aside / reach, pace, self._horizon)
         if met:
             self._lookahead.note_acceleration(steps, self.step)
         return feet
 
-    def _places(self, feet: Vector | None, count: int, ended: bool) -> Vector:
+    def _places(self, feet: Vector | None, count: int) -> Vector:
         """Those of the rows."""
         cursor, stages = self._cursor, np.arange(count)
         leads = self._reach * self._lookahead.leads(np.minimum(stages / self._horizon, 1.0))
-        if not ended:
-            first = min(cursor.first, cursor.foot + float(leads[0]), cursor.furthest)
-            cursor.first = max(first, cursor.foot)
+        first = min(cursor.first, cursor.foot + float(leads[0]), cursor.furthest)
+        cursor.first = max(first, cursor.foot)
         wanted = self._profile.ahead(cursor.first, count, self._lookahead.braking)
         wanted = np.minimum(wanted, max(cursor.furthest, cursor.first))
         if feet is None:

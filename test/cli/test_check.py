@@ -85,7 +85,7 @@ def test_a_coarse_integrator_fails_and_its_remedy_works(plant):
     source = FOLDER / "hot_reactor.yaml"
     found = line("calm", {"model.substeps": 1, "simulation.plant": plant}, source)
     assert found.verdict == "fails" and keys(found) == ["model.substeps"]
-    assert "T <= 400 by 2" in found.text
+    assert found.figures["violations"]["T <= 400"] > 0.1
     advised = int(found.remedies[0].text.split(" to ")[1].partition(":")[0])
     assert line("calm", {"model.substeps": advised}, source).verdict == "ok"
 
@@ -122,6 +122,27 @@ def test_a_plant_that_diverges_is_a_line(check, equation):
 def test_a_file_with_no_scenario_is_moved_so_that_it_can_fail():
     assert "stands still" in line("calm", {"simulation": None}).text
     assert line("written", {"simulation": {"steps": 40, "delay": 0.4}}).verdict == "fails"
+
+
+def test_a_reference_that_is_followed_closely_is_no_standstill():
+    times = np.linspace(0, 4, 41)
+    rows = np.column_stack([times, 1 - 0.1 * (1 - np.cos(np.pi * times / 2))]).tolist()
+    tracking = {"outputs": ["p"], "target": [1], "trajectory": rows}
+    found = line("calm", {"tracking": tracking, "cost": {"Q": [100, 0], "R": 1e-3}})
+    assert found.figures["rms_error"] < 1e-3 and "stands still" not in found.text
+
+
+def test_a_plant_that_cannot_stop_need_not_settle():
+    equations = {"x": "cos(yaw)", "y": "sin(yaw)", "yaw": "w"}
+    aircraft = CART | {
+        "model": {"states": list(equations), "inputs": ["w"], "equations": equations},
+        "constraints": {"inputs": {"w": [-2, 2]}},
+        "cost": {"Q": [1, 1, 0], "R": 0.1},
+        "tracking": {"outputs": ["x", "y"], "target": [2, 1]},
+        "simulation": {"steps": 40},
+    }
+    found = line("written", source=aircraft)
+    assert found.verdict != "fails" and found.figures["ending"] == "cannot rest"
 
 
 def test_disturbances_may_break_a_bound_and_never_end():

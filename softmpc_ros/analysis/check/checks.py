@@ -17,10 +17,9 @@ from softmpc_ros.analysis.check.findings import (
     Verdict,
     remedy,
 )
-from softmpc_ros.analysis.check.settling import Ending, swing
+from softmpc_ros.analysis.check.settling import Ending
 from softmpc_ros.analysis.check.trials import Bench, Progress, Trial
 from softmpc_ros.controller import Controller
-from softmpc_ros.design.cautions import MISSED
 from softmpc_ros.problem import Problem, load_problem
 from softmpc_ros.problem.spec import DisturbanceSpec
 from softmpc_ros.simulation.conditions import GAINS, NOISE, OUTAGE, SAME_VIOLATION, Conditions
@@ -41,7 +40,7 @@ def checks(
     # Random pushes would hide what each hardship does, so only the run as written has them.
     judge, world = Judge(problem), _with(problem, disturbance=DisturbanceSpec.model_validate({}))
     base = bench.run("undisturbed", world)
-    if still := base.ending is Ending.RESTS and swing(base.errors) <= MISSED:
+    if still := base.shows_nothing:
         world = _nudged(world)
         base = bench.run("undisturbed", world)
     ideal = _ideal(world)

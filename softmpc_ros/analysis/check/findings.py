@@ -134,7 +134,7 @@ class Judge:
         """What to change if the loop goes wrong though nothing disturbs it."""
         problem, formulation = self._problem, self._problem.formulation
         broken = trial.violation > TOLERATED
-        if not (broken or trial.stalled or not trial.ending.settles):
+        if not (broken or trial.outcome == "blocked" or not trial.ending.settles):
             return
         if (coarse := self._coarse(trial)) is not None:
             yield coarse
@@ -177,7 +177,7 @@ class Judge:
     def offset(self, trial: Trial, base: Trial) -> Iterator[Remedy]:
         tracking = self._problem.tracking
         off = trial.ending is Ending.RESTS and trial.final_error > base.final_error + MISSED
-        if off and (tracking is None or not tracking.offset_free):
+        if off and trial.outcome != "arrived" and not (tracking and tracking.offset_free):
             yield remedy("tracking.offset_free", "Set {} to remove the offset.")
 
     def jitter(self, trial: Trial, base: Trial) -> tuple[str, list[Remedy]]:

@@ -29,8 +29,9 @@ def plot_checks(path: str | os.PathLike[str], problem: Problem, found: Sequence[
     }
     if len(broken):
         columns["violations, in scales"] = tuple(labels(problem)[row] for row in broken)
-    figure = Figure((5 * len(columns), 1 + 1.5 * len(found)), constrained_layout=True)
-    axes = figure.subplots(len(found), len(columns), sharex=True, squeeze=False)
+    figure = Figure((5 * len(columns), 1 + 1.5 * len(found)))
+    axes = figure.subplots(len(found), len(columns), squeeze=False)
+    figure.subplots_adjust(0.24 / len(columns), 0.04, 0.98, 0.94, hspace=0.3)
     for row, finding in zip(axes, found, strict=True):
         trial, sample = finding.trial, problem.sample_time
         times, outage = sample * np.arange(len(trial.errors)), trial.conditions.outage

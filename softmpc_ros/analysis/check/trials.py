@@ -18,7 +18,7 @@ from softmpc_ros.simulation.conditions import NOMINAL, Conditions
 from softmpc_ros.simulation.loop import ClosedLoop, Sample
 from softmpc_ros.simulation.plant import FinePlant
 from softmpc_ros.simulation.violations import excess
-from softmpc_ros.step import TOLERATED
+from softmpc_ros.step import TOLERATED, Outcome
 
 Progress = Callable[[str, int, int], None]
 """Gets a run's name, its step, and how many it may take at most."""
@@ -47,7 +47,8 @@ class Trial:
     """Over each bound on states and outputs."""
     counted_from: int
     """The first step whose violations count. It is not 0 if the run starts outside."""
-    stalled: bool
+    outcome: Outcome
+    """What had become of the goal at the end."""
     integration_errors: list[float]
     """With 1, 2, 4, ... times the plant's `substeps`."""
 
@@ -59,6 +60,12 @@ class Trial:
     @property
     def violation(self) -> float:
         return float(self.violations.max(initial=0.0))
+
+    @property
+    def shows_nothing(self) -> bool:
+        """Whether it only stands still, inside its bounds."""
+        still = max(swing(self.errors), swing(self.inputs)) <= MISSED
+        return still and self.ending is Ending.RESTS and self.violation <= TOLERATED
 
     @property
     def rms_error(self) -> float:
@@ -130,14 +137,14 @@ class Bench:
             fine=True,
         )
         values, errors = (np.empty((most, n)) for n in (len(self._rest), len(self._aimed)))
-        scale, gaps, end, stalled = problem.quantity_scale, [], None, False
+        scale, gaps, end = problem.quantity_scale, [], None
         try:
             for k, sample in enumerate(loop.samples(most)):
                 self._progress(name, k, most)
                 step, loop.quiet = sample.step, k + 1 >= steps
                 values[k], errors[k] = self._observe(world, sample)
                 gaps.append(np.abs((step.x - step.x_bar) / problem.state_scale).max())
-                distance, stalled = np.abs(errors[k]).max(initial=0.0), step.stalled
+                distance, outcome = np.abs(errors[k]).max(initial=0.0), step.goal
                 if k == frozen and controller.reference is not None:
                     assert step.reference is not None
                     controller.set_target(step.reference)
@@ -145,7 +152,7 @@ class Bench:
                     end = Ending.INFEASIBLE
                 elif distance > runaway + np.abs(errors[0]).max(initial=0.0):
                     end = Ending.DIVERGES
-                elif k + 1 >= max(steps, window) and (distance <= MISSED or stalled):
+                elif k + 1 >= max(steps, window) and (distance <= MISSED or outcome != "active"):
                     recent = (values[k + 1 - window : k + 1] / scale)[:, self._watched]
                     end = Ending.RESTS if swing(recent) <= STILL else None
                 if end is not None:
@@ -170,7 +177,7 @@ class Bench:
             (values[:, self._inputs] - problem.u_op) / problem.input_scale,
             over,
             _first_counted(over, np.array(gaps), conditions),
-            stalled,
+            outcome,
             loop.plant.errors,
         )
 

@@ -236,6 +236,7 @@ class Formulation:
             end = TerminalSetEnd(self.dynamics, last, rest, design.terminal)
             b.penalise(end.state, design.terminal.cost)
             end.ball = self._constrain_terminal(b, end.state, design.terminal)
+            self._final = last  # No stage follows it.
             return end
         if steady is not None:
             costs.steady_state(x, u, design.u_rest)

@@ -47,6 +47,9 @@ def design_objective(traits: Traits, end: End, weighted: int, direct: bool) -> O
             # A weaker pull needs a longer lever, or far targets would be approached slowly.
             least = offset.weight(end.stages, 1.0)
             weight, pull = given, None if pull is None else pull * max(ratio(least, given), 1.0)
+    elif not (traits.direct or end.drifting.any()):
+        # The light tail then leads on to the target's steady state, from which the others count.
+        weight = offset.weight(1, 1.0)
     return Objective(
         indices=indices,
         stage=traits.stage,

@@ -23,7 +23,11 @@ class Sampler:
     def __init__(self, formulation: Formulation) -> None:
         self._formulation = formulation
         states, model = formulation.design.state_set, formulation.problem.model
-        x, u, s = model.symbols()
+        # MX symbols call the model's functions, where SX would copy them.
+        x, u, s = (
+            ca.MX.sym(name, n)
+            for name, n in zip("xus", (model.nx, model.nu, model.ns), strict=True)
+        )
         following = ca.fmin(ca.fmax(model.driven(x, u, s), states.lower), states.upper)
         quantities = ca.densify(ca.vertcat(following, u, model.output_function(following, u, s)))
         self._step = Buffered(ca.Function("sample", [x, u, s], [quantities]).map(_SAMPLES))

@@ -11,8 +11,8 @@ from softmpc_ros.analysis.bags.recording import RESOLVED_PROBLEM, STATUS
 from softmpc_ros.analysis.replay.companions import DETAIL, REFERENCE
 from softmpc_ros.analysis.replay.requests import GOAL_STATE
 from softmpc_ros.analysis.run_log import Row, Run
-from softmpc_ros.design.choices import as_comment
 from softmpc_ros.design.result import Choice
+from softmpc_ros.design.trial.choices import as_comment
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.document import dump_yaml
 from softmpc_ros.runtime.records import FORMAT

@@ -15,9 +15,9 @@ from scipy.optimize import linprog
 from softmpc_ros.analysis.plots import literal, save_figure
 from softmpc_ros.controller import Controller
 from softmpc_ros.design import Design
-from softmpc_ros.design.invariant import HIGHS
+from softmpc_ros.design.ends.traits import as_in_paper
 from softmpc_ros.design.linalg import inverse, reach
-from softmpc_ros.design.traits import as_in_paper
+from softmpc_ros.design.sets.invariant import HIGHS
 from softmpc_ros.problem import Problem, load_problem
 from softmpc_ros.problem.arrays import Matrix, Vector
 

@@ -12,12 +12,12 @@ import numpy as np
 
 from softmpc_ros.cli import common
 from softmpc_ros.design import Design, design, expects_references, for_references
-from softmpc_ros.design.constants import MEANINGS, constants
-from softmpc_ros.design.guarantees import assumptions, theorems
-from softmpc_ros.design.pipeline import BASELINES
+from softmpc_ros.design.ends.traits import BASELINES
+from softmpc_ros.design.findings.constants import MEANINGS, constants
+from softmpc_ros.design.findings.guarantees import assumptions, theorems
+from softmpc_ros.design.findings.summary import summarise
 from softmpc_ros.design.result import Choice
-from softmpc_ros.design.summary import summarise
-from softmpc_ros.design.trial import WORST
+from softmpc_ros.design.trial.search import WORST
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Matrix
 

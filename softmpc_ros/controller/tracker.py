@@ -15,7 +15,7 @@ from softmpc_ros.controller.stalls import Stalls
 from softmpc_ros.controller.standing import Approach, Arrival, Brake
 from softmpc_ros.controller.state import TrackerState
 from softmpc_ros.design import Design, Objective
-from softmpc_ros.design.cautions import MISSED
+from softmpc_ros.design.findings.cautions import MISSED
 from softmpc_ros.formulations.costs import first_target
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Matrix, Vector

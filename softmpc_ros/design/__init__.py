@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from softmpc_ros.design.ends.traits import expects_references
 from softmpc_ros.design.pipeline import Progress, designed, for_references
 from softmpc_ros.design.result import Design, End, Objective, Terminal
-from softmpc_ros.design.traits import expects_references
 from softmpc_ros.problem import Problem
 
 __all__ = [

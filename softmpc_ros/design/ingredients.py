@@ -8,13 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from softmpc_ros.design import ending, weights
-from softmpc_ros.design.classify import classify
-from softmpc_ros.design.controllability import targets_are_rates
-from softmpc_ros.design.feedback import Feedback
-from softmpc_ros.design.implicit import Implicit, design_implicit
-from softmpc_ros.design.metric import Metric, covers_bound, design_metric, local_metric
-from softmpc_ros.design.objective import design_objective
+from softmpc_ros.design.ends import weights
+from softmpc_ros.design.ends.candidates import end_of
+from softmpc_ros.design.ends.objective import design_objective
+from softmpc_ros.design.ends.traits import BASELINES, Traits, as_in_paper, no_terminal_set
+from softmpc_ros.design.lyapunov.feedback import Feedback
+from softmpc_ros.design.lyapunov.implicit import Implicit, design_implicit
+from softmpc_ros.design.lyapunov.metric import Metric, covers_bound, design_metric, local_metric
+from softmpc_ros.design.lyapunov.steering import design_following
+from softmpc_ros.design.lyapunov.tube import Tube, design_tube, narrowest
+from softmpc_ros.design.plant.classify import classify
+from softmpc_ros.design.plant.controllability import targets_are_rates
+from softmpc_ros.design.plant.scaled import Scaled
+from softmpc_ros.design.plant.steady import steady_state
+from softmpc_ros.design.plant.structure import Structure
 from softmpc_ros.design.result import (
     Candidate,
     Design,
@@ -23,13 +30,7 @@ from softmpc_ros.design.result import (
     Objective,
     PlantClass,
 )
-from softmpc_ros.design.scaled import Scaled
-from softmpc_ros.design.steady import steady_state
-from softmpc_ros.design.steering import design_following
-from softmpc_ros.design.structure import Structure
-from softmpc_ros.design.terminal import TerminalDesign
-from softmpc_ros.design.traits import BASELINES, Traits, as_in_paper, no_terminal_set
-from softmpc_ros.design.tube import Tube, design_tube, narrowest
+from softmpc_ros.design.sets.terminal import TerminalDesign
 from softmpc_ros.errors import DesignError
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Mask
@@ -66,7 +67,7 @@ class Ingredients:
         """With this end, and as yet no steering and no cautions."""
         plant, traits, metric, tube = self._plant, self.traits, self.metric, self._tube
         problem, implicit = plant.problem, self._implicit
-        kind, end = problem.formulation.type, ending.end_of(traits, candidate)
+        kind, end = problem.formulation.type, end_of(traits, candidate)
         objective = design_objective(traits, end, candidate.weighted, candidate.direct)
         P = plant.weight_out(metric.P)
         explicit = kind not in BASELINES and (implicit is None or problem.model.linear)
@@ -130,7 +131,7 @@ def _at_rest(problem: Problem) -> tuple[Scaled, Mask]:
     if problem.tracking is None:
         return Scaled(problem, problem.x_op, problem.u_op), resting
     structure, end = Structure(problem), problem.formulation.end
-    sets, drifting = (problem.state_set, problem.input_set), structure.bystanders()
+    sets, drifting = (problem.state_set, problem.input_set), structure.ignorable()
     may_move = not as_in_paper(problem) and end not in ("rest", "terminal_set")
     if may_move and drifting.any() and (motion := steady_state(problem, *sets, drifting)):
         plant = Scaled(problem, *motion)

@@ -10,31 +10,28 @@ from typing import Any
 
 import numpy as np
 
-from softmpc_ros.design import choices, ending, trial, weights
-from softmpc_ros.design.cautions import cautions
-from softmpc_ros.design.detectability import check_sensors
+from softmpc_ros.design.ends import candidates, weights
+from softmpc_ros.design.ends.objective import design_objective
+from softmpc_ros.design.ends.traits import Traits
+from softmpc_ros.design.findings.cautions import cautions
+from softmpc_ros.design.findings.detectability import check_sensors
+from softmpc_ros.design.findings.integration import blaming_stiffness
 from softmpc_ros.design.ingredients import Ingredients, Progress, mode
-from softmpc_ros.design.integration import blaming_stiffness
-from softmpc_ros.design.objective import design_objective
-from softmpc_ros.design.result import (
-    Candidate,
-    Choice,
-    Design,
-)
-from softmpc_ros.design.scaled import Scaled
-from softmpc_ros.design.steering import design_steering
-from softmpc_ros.design.tasks import Controlling, Tasks
-from softmpc_ros.design.traits import BASELINES, Traits
+from softmpc_ros.design.lyapunov.steering import design_steering
+from softmpc_ros.design.plant.scaled import Scaled
+from softmpc_ros.design.result import Candidate, Choice, Design
+from softmpc_ros.design.trial import choices, search
+from softmpc_ros.design.trial.tasks import Controlling, Tasks
 from softmpc_ros.errors import DesignError
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.ros_spec import RosSpec
 from softmpc_ros.problem.spec import SolverSpec
 
-__all__ = ["BASELINES", "Progress", "designed", "for_references"]
+__all__ = ["Progress", "designed", "for_references"]
 
 Build = Callable[[Problem, Design], Controlling]
 
-_SET_POINTS: dict[str, Any] = dict.fromkeys(("trajectory", "path", "speed"))
+_SET_POINTS: dict[str, Any] = dict.fromkeys(("trajectory", "path", "speed", "tolerance"))
 _SET_POINTS |= {"offset_free": False, "hold": False}
 """What a trial changes in `tracking`."""
 
@@ -52,15 +49,15 @@ def designed(
         parts = Ingredients(problem, report)
         traits = parts.traits
         report("end of the plan", 0.7)
-        allowed = ending.candidates(traits, parts.terminal)
+        allowed = candidates.for_set_points(traits, parts.terminal)
         choice = Choice(allowed[0])
         if len(allowed) > 1:
             choice = choices.from_comment(problem, recorded, allowed) or choices.cached(
                 problem, allowed, lambda: _tried(parts, allowed, build, report)
             )
         result = parts.design(choice.candidate)
-        reason = trial.explain(choice) if choice.tried else ending.why(traits, result.end)
-        end = replace(ending.with_caps(traits, result.end), reason=reason)
+        reason = search.explain(choice) if choice.tried else candidates.why(traits, result.end)
+        end = replace(candidates.with_caps(traits, result.end), reason=reason)
         steering = design_steering(traits.plant, parts.metric, traits.regulator, end.stages)
         result = replace(result, end=end, steering=steering, choice=choice)
         warnings = (*result.warnings, *cautions(traits.plant, result, traits), *sensed)
@@ -91,7 +88,7 @@ def _tried(parts: Ingredients, allowed: list[Candidate], build: Build, report: P
         report(f"trial of {candidate.kind} with {candidate.stages} stages", next(shares))
         return build(plain, replace(parts.design(candidate), backups=False))
 
-    return trial.choose(tasks, allowed, ending.yardstick(traits), controller)
+    return search.choose(tasks, allowed, candidates.yardstick(traits), controller)
 
 
 def for_references(problem: Problem, result: Design) -> Design:
@@ -99,9 +96,9 @@ def for_references(problem: Problem, result: Design) -> Design:
     with _guarded():
         plant = Scaled(problem, result.x_rest, result.u_rest)
         traits = Traits(plant, result.drifting, moving=True)
-        candidate = ending.for_references(traits, result.end)
-        end = ending.with_caps(traits, ending.end_of(traits, candidate))
-        end = replace(end, reason=ending.why(traits, end))
+        candidate = candidates.for_references(traits, result.end)
+        end = candidates.with_caps(traits, candidates.end_of(traits, candidate))
+        end = replace(end, reason=candidates.why(traits, end))
         objective = design_objective(traits, end, candidate.weighted, direct=True)
         lam, P = result.lam, result.P if result.P is not None else result.W
         if problem.formulation.lam is None and P is not None:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from softmpc_ros.design.detectability import sensor_warnings
-from softmpc_ros.design.sensors import Sensors
+from softmpc_ros.design.findings.detectability import sensor_warnings
+from softmpc_ros.design.findings.sensors import Sensors
 from softmpc_ros.estimation.first_guess import first_guess
 from softmpc_ros.estimation.kalman import GATE, Kalman
 from softmpc_ros.estimation.tuning import tune

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from softmpc_ros.design.sensors import Sensors
+from softmpc_ros.design.findings.sensors import Sensors
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Vector
 

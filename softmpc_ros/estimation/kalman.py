@@ -5,7 +5,7 @@ from __future__ import annotations
 import casadi as ca
 import numpy as np
 
-from softmpc_ros.design.sensors import Sensors
+from softmpc_ros.design.findings.sensors import Sensors
 from softmpc_ros.estimation.tuning import Tuning
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Matrix, Vector

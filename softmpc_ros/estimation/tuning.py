@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import null_space
 
-from softmpc_ros.design.detectability import undetectable
-from softmpc_ros.design.sensors import Sensors
+from softmpc_ros.design.findings.detectability import undetectable
+from softmpc_ros.design.findings.sensors import Sensors
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Matrix, Vector
 

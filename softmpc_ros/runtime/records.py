@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from softmpc_ros.design.choices import as_comment
+from softmpc_ros.design.trial.choices import as_comment
 from softmpc_ros.runtime.engine import Engine, Tick
 from softmpc_ros.runtime.orders import Orders
 

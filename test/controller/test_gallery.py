@@ -27,8 +27,7 @@ def test_a_calm_loop_needs_no_backup_and_raises_no_alarm(name):
     loop = ours(controller)
     assert loop.share_optimal() >= 0.98 and controller.design.warnings == ()
     assert loop.worst_violation() < 1e-3
-    # The heat pump's weights ask for a room that is 0.04 K short, which is 2 % of its scale.
-    assert any(step.stalled for step in loop.steps[-10:]) == (name == "heat_pump")
+    assert not any(step.stalled for step in loop.steps[-10:])
     assert not any(step.clipped for step in loop.steps) or name == "masses"
 
 

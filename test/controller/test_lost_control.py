@@ -6,7 +6,7 @@ import pytest
 from benchmarks.gallery.catalogue import load
 from softmpc_ros import Controller, load_problem
 from softmpc_ros.design import design
-from softmpc_ros.design.guarantees import assumptions, theorems
+from softmpc_ros.design.findings.guarantees import assumptions, theorems
 from softmpc_ros.simulation import closed_loop
 
 TANK = {

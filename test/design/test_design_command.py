@@ -9,7 +9,7 @@ from softmpc_ros import Controller
 from softmpc_ros.analysis.set_plots import outlines, plot_sets, projector_of
 from softmpc_ros.cli import main
 from softmpc_ros.design import design
-from softmpc_ros.design.guarantees import assumptions
+from softmpc_ros.design.findings.guarantees import assumptions
 from softmpc_ros.problem import bundled_problems
 from support.plants import DOUBLE_INTEGRATOR, linear
 

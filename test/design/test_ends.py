@@ -7,7 +7,7 @@ from benchmarks.gallery.catalogue import FOLDER, load
 from softmpc_ros import Controller, load_problem
 from softmpc_ros.cli import main
 from softmpc_ros.design import design, for_references
-from softmpc_ros.design.invariant import support
+from softmpc_ros.design.sets.invariant import support
 from softmpc_ros.errors import DesignError
 from softmpc_ros.simulation import closed_loop
 from support.plants import DOUBLE_INTEGRATOR, linear, nonlinear

@@ -7,9 +7,10 @@ import pytest
 
 from benchmarks.gallery.catalogue import load
 from softmpc_ros import Controller, load_problem
-from softmpc_ros.design import design, steady
-from softmpc_ros.design.integration import coarse_integration
-from softmpc_ros.design.scaled import Scaled
+from softmpc_ros.design import design
+from softmpc_ros.design.findings.integration import coarse_integration
+from softmpc_ros.design.plant import steady
+from softmpc_ros.design.plant.scaled import Scaled
 from softmpc_ros.errors import DesignError, ProblemError
 from softmpc_ros.problem import bundled_problems
 from softmpc_ros.simulation import closed_loop

@@ -9,7 +9,7 @@ from scipy.linalg import block_diag, solve_discrete_lyapunov
 
 from softmpc_ros import Controller, load_problem
 from softmpc_ros.design import design
-from softmpc_ros.design.classify import classify
+from softmpc_ros.design.plant.classify import classify
 from softmpc_ros.errors import DesignError
 from support.plants import DOUBLE_INTEGRATOR, linear, nonlinear, rotation
 

@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 
 from softmpc_ros import load_problem
 from softmpc_ros.design import design
-from softmpc_ros.design.invariant import HIGHS
+from softmpc_ros.design.sets.invariant import HIGHS
 from softmpc_ros.errors import DesignError
 from support.plants import DOUBLE_INTEGRATOR, linear, nonlinear, random_plant, rotation
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from softmpc_ros import Controller, load_problem
-from softmpc_ros.design.constants import constants
+from softmpc_ros.design.findings.constants import constants
 from support.plants import CLASSES, random_plant
 
 SEEDS = range(4)

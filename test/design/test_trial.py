@@ -9,15 +9,15 @@ from benchmarks.gallery.catalogue import FOLDER, load
 from softmpc_ros import Controller, load_problem
 from softmpc_ros.cli import main
 from softmpc_ros.design import design
-from softmpc_ros.design.choices import as_comment
 from softmpc_ros.design.result import Choice
+from softmpc_ros.design.trial import choices
 from softmpc_ros.simulation import closed_loop
 
 
 @pytest.fixture
 def cache(tmp_path, monkeypatch):
     """An empty cache for the choices. The compiled solver stays where it is."""
-    monkeypatch.setattr("softmpc_ros.design.choices.private_folder", lambda: tmp_path)
+    monkeypatch.setattr(choices, "private_folder", lambda: tmp_path)
     return tmp_path
 
 
@@ -172,7 +172,7 @@ def test_a_damaged_cache_is_made_anew(cache, damage):
 
 def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path, monkeypatch):
     usual = design(load("heater")).choice
-    monkeypatch.setattr("softmpc_ros.design.choices.private_folder", lambda: tmp_path / "absent")
+    monkeypatch.setattr(choices, "private_folder", lambda: tmp_path / "absent")
     assert design(load("heater")).choice == usual
 
 
@@ -180,7 +180,9 @@ def another_choice(problem, **changes):
     """The text of a bag whose machine chose otherwise."""
     usual = design(problem).choice
     candidate = usual.candidate._replace(**changes)
-    return as_comment(problem, Choice(candidate, (usual.tried[0]._replace(candidate=candidate),)))
+    return choices.as_comment(
+        problem, Choice(candidate, (usual.tried[0]._replace(candidate=candidate),))
+    )
 
 
 def test_a_recorded_choice_is_taken_for_its_own_problem_alone():

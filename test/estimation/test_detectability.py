@@ -3,7 +3,7 @@
 import pytest
 
 from softmpc_ros import Controller, Estimator, load_problem
-from softmpc_ros.design.detectability import check_sensors
+from softmpc_ros.design.findings.detectability import check_sensors
 from softmpc_ros.errors import DesignError
 from softmpc_ros.estimation import Timeline
 from support.sensed import SPINNING, UNICYCLE, cart_pole, sensed, tanks

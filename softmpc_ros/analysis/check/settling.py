@@ -6,7 +6,7 @@ from enum import Enum
 
 import numpy as np
 
-from softmpc_ros.design.cautions import MISSED
+from softmpc_ros.design.findings.cautions import MISSED
 from softmpc_ros.problem.arrays import Matrix
 
 STILL = MISSED / 10

@@ -9,7 +9,7 @@ import numpy as np
 
 from softmpc_ros.analysis.check.settling import STILL, Ending, ending, swing
 from softmpc_ros.controller import Controller
-from softmpc_ros.design.cautions import MISSED
+from softmpc_ros.design.findings.cautions import MISSED
 from softmpc_ros.errors import StateError
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Matrix, Vector

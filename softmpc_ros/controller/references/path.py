@@ -19,7 +19,7 @@ from softmpc_ros.controller.references.lookahead import Limits, Lookahead
 from softmpc_ros.controller.references.metric import PathMetric
 from softmpc_ros.controller.references.reference import Reference, checked_progress
 from softmpc_ros.controller.references.speeds import SpeedProfile, checked_speeds
-from softmpc_ros.design.cautions import MISSED
+from softmpc_ros.design.findings.cautions import MISSED
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Matrix, Vector
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from softmpc_ros.controller.references import Trajectory
-from softmpc_ros.design.cautions import MISSED
+from softmpc_ros.design.findings.cautions import MISSED
 from softmpc_ros.errors import DataError
 from softmpc_ros.problem.arrays import Mask, Matrix, Vector
 from softmpc_ros.runtime.guidance import GOAL, STOP, Reference

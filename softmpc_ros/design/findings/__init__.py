@@ -1,0 +1,1 @@
+"""What holds for a design and what does not, in words and figures."""

@@ -1,0 +1,1 @@
+"""The plant near rest, in scales: its steady states, its structure and its LQR."""

@@ -1,0 +1,1 @@
+"""Terminal costs and invariant sets."""

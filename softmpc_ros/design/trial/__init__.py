@@ -1,0 +1,1 @@
+"""The choice among those ends, by short closed loops."""

@@ -90,6 +90,12 @@ def test_a_coarse_integrator_fails_and_its_remedy_works(plant):
     assert line("calm", {"model.substeps": advised}, source).verdict == "ok"
 
 
+def test_a_bound_that_is_passed_by_the_integrators_tolerance_is_only_weak():
+    found = line("calm", source=FOLDER / "ship.yaml")
+    assert 1e-3 < found.figures["violation"] < 2e-3
+    assert found.verdict == "weak" and keys(found) == ["model.substeps"]
+
+
 def test_a_fine_plant_has_the_exact_solution_where_one_step_overflows():
     model = {"states": ["x"], "inputs": ["u"], "equations": {"x": "u - x^3"}}
     changes = {"model": model, "constraints": None, "cost.Q": 1, "simulation.x0": [20]}
@@ -193,7 +199,7 @@ def test_a_baseline_that_is_infeasible_fails():
 @pytest.mark.parametrize("name", ["battery", "cruise", "drone_quaternion", "room"])
 @pytest.mark.thinned
 def test_prices_speeds_quaternions_and_angles_settle(name):
-    assert line("written", source=load(name)).figures["settles"]
+    assert line("calm", source=load(name)).verdict == "ok"
 
 
 @pytest.mark.parametrize("name", ["differential_drive", "cart_pole"])

@@ -47,7 +47,9 @@ def checks(
     calm = base if ideal is world else bench.run("right model", ideal)
     causes = list(judge.right_model(calm))
     note = f"the scenario stands still, so it starts {_NUDGE:.0%} of each scale away" * still
-    broken = calm.violation > TOLERATED and not still
+    # The solver has its tolerance, and the integrator may have as much again.
+    allowed = TOLERATED + min(calm.integration_errors[0], TOLERATED)
+    broken = calm.violation > allowed and not still
     yield judge.finding("calm", "right model", calm, causes, fails=broken, more=note)
 
     disturbed = problem.simulation.disturbance.profile != "none"
@@ -148,16 +150,16 @@ def _delay(bench: Bench, judge: Judge, world: Problem, base: Trial) -> Finding:
         return Finding("delay", "delay", "weak", text, [], trials[0], figures)
     most, best = max(stood), trials[max(stood)]
     longest = known + most * sample
-    text = f"settles with {longest:.3g} s"
+    text = f"settles with {longest:.6g} s" if longest else "settles with no delay"
     if known:
         text += f", of which it compensates {known:g} s"
     if fell := trials.keys() - stood:
-        text += f", and not with {known + min(fell) * sample:.3g} s"
+        text += f", and not with {known + min(fell) * sample:.6g} s"
     else:
         text += ", the longest tried"
     worse = [n for n in stood if trials[n].violation > trials[0].violation + SAME_VIOLATION]
     if worse:
-        text += f"; with {known + min(worse) * sample:.3g} s it {judge.worst(trials[min(worse)])}"
+        text += f"; with {known + min(worse) * sample:.6g} s it {judge.worst(trials[min(worse)])}"
     # A node that ticks on a timer adds up to a sample of its own.
     short = most < 1 or min(worse, default=np.inf) <= 1 or longest < world.simulation.delay
     figures = judge.figures(best) | {"delay": longest}

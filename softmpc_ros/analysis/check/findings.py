@@ -114,7 +114,7 @@ class Judge:
         sample_time, last = self._problem.sample_time, len(trial.errors) - 1
         if trial.ending is Ending.RESTS:
             text = f"settles in {_rounded(trial.settled_after * sample_time)} s"
-            if trial.final_error <= MISSED:
+            if trial.final_error <= MISSED or trial.outcome == "arrived":
                 return text
             return f"{text}, with {self._furthest(trial)} off its target"
         return {
@@ -134,7 +134,8 @@ class Judge:
         """What to change if the loop goes wrong though nothing disturbs it."""
         problem, formulation = self._problem, self._problem.formulation
         broken = trial.violation > TOLERATED
-        if not (broken or trial.outcome == "blocked" or not trial.ending.settles):
+        short = trial.outcome == "blocked" and not self._is_priced(trial)
+        if not (broken or short or not trial.ending.settles):
             return
         if (coarse := self._coarse(trial)) is not None:
             yield coarse
@@ -153,6 +154,15 @@ class Judge:
             yield remedy("horizon", "Raise {}, or the weight of that state.")
         else:
             yield remedy("tracking.target", "If {} can be reached, raise horizon or its weight.")
+
+    def _is_priced(self, trial: Trial) -> bool:
+        """Whether a signal enters what has a target, as in an economic cost that is never zero."""
+        problem, model = self._problem, self._problem.model
+        rows = [model.outputs.index(name) for name in trial.names if name in model.outputs]
+        if not rows:
+            return False
+        slopes = model.output_jacobian(problem.simulation.x0, problem.u_op)
+        return bool(slopes[rows, model.nx + model.nu :].any())
 
     def _coarse(self, trial: Trial) -> Remedy | None:
         """The integrator is to blame if its error, summed along a plan, explains the fault."""
@@ -186,9 +196,12 @@ class Judge:
         text = f"{problem.model.inputs[most]} moves by {_rounded(size)} a step"
         if trial.jitter[most] <= base.jitter[most] + _RESTLESS:
             return text, []
-        if problem.estimator is None:
-            return text, [remedy("cost.S", "Raise {} or cost.R, or add an estimator.")]
-        return text, [remedy("estimator.process_noise", "Lower {}, or raise cost.S.")]
+        remedies = [remedy("cost.S", "Raise {} or cost.R, or add an estimator.")]
+        if problem.estimator is not None:
+            remedies = [remedy("estimator.process_noise", "Lower {}, or raise cost.S.")]
+        if problem.tracking is not None and problem.tracking.tolerance is None:
+            remedies.append(remedy("tracking.tolerance", "With {} it stops chasing noise."))
+        return text, remedies
 
     @staticmethod
     def lags(trial: Trial, base: Trial) -> bool:

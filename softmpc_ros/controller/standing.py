@@ -146,12 +146,15 @@ class Approach:
         if how == "inside":  # It rolls straight on until it is well inside.
             return ahead * max(along - _WELL_INSIDE / (_size(ahead / tolerance) or 1.0), 0) + turns
         aside = error * positions - along * ahead
+        heads_for_it = along > 2 * np.linalg.norm(aside)
         if how == "pivots" and lengths.max() > 1e-4 * np.linalg.norm(error * positions):
             # It steers gently for any point well inside, and keeps the goal's heading for last.
-            gain = _GENTLY if along > 2 * np.linalg.norm(aside) else 1.0
-            aside *= gain * max(1 - _DRIFTED / (_size(aside / tolerance) or 1.0), 0.0)
+            aside *= max(1 - _DRIFTED / (_size(aside / tolerance) or 1.0), 0.0)
+            aside *= _GENTLY if heads_for_it else 1.0
             turns = travel[middle] * ~positions
-        return (along - self.coasting @ ahead) * ahead + aside + turns
+        if heads_for_it:  # An aim that fell behind it would keep it circling.
+            along -= min(max(float(self.coasting @ ahead), 0.0), along)
+        return along * ahead + aside + turns
 
 
 def _size(lengths: Vector) -> float:

@@ -50,6 +50,24 @@ def test_the_speed_is_a_limit_off_the_path_too(start):
     assert "blocked" not in field.outcomes
 
 
+@pytest.mark.thinned
+@pytest.mark.parametrize("seed", [0, 13, 1])
+def test_noise_as_large_as_a_step_leaves_no_slow_base_standing_at_a_corner(seed):
+    slow = {"sample_time": 0.05, "horizon": 20, "constraints.inputs.v": [0, 0.22], "cost.S": None}
+    field = base(slow | {"constraints.input_rates": None}, seed=seed)
+    field.controller.set_path([[0, 0], [1.5, 0], [1.5, 1.5]], 0.2)
+    field.run(7.4)
+    field.x = np.array([1.56, 0, 0])  # Past the corner, by a jump.
+    assert field.run(4)[-1, 1] > 0.2
+
+
+def test_a_car_that_misses_its_goal_does_not_circle_it():
+    field = Field(controller_for(CAR, {"tracking.tolerance": 0.3}), [0, 0, 0, 0])
+    field.controller.set_target([22.5, 22.5])
+    assert travel(field.run(20)[:, 2]) < 2 * pi and abs(field.x[3]) < 0.3
+    assert field.outcomes[-1] in ("arrived", "blocked")
+
+
 def test_a_slow_path_still_holds_a_plant_against_a_push():
     controller = controller_for("quadrotor", {"tracking.trajectory": None})
     controller.set_path([[0, 0, 1], [1, 0, 1]], 0.01)

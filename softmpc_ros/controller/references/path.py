@@ -238,7 +238,9 @@ class Path(Reference):
         fastest = max(step, float((allowed[1:] - allowed[:-1]).max()))
         hurry = (float(steps.max()) / fastest - 1) / _HURRY
         share = min(max(1 - hurry, lookahead.held_up), 1.0)
-        cursor.gap = max(cursor.gap - min(share * step, steps.item(0)), 0.0)
+        # The gap waits for a plan that first turns, but not for one that never gets going.
+        closing = min(share * step, max(steps.item(0), step - float(steps.max())))
+        cursor.gap = max(cursor.gap - closing, 0.0)
         if cursor.approaching:
             there = self._geometry.distance(0.0, present) < self._reach / 4
             cursor.approaching = not there and not lookahead.gives_up

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from benchmarks.gallery.__main__ import main
-from benchmarks.gallery.catalogue import KICKS, NAMES, load
+from benchmarks.gallery.catalogue import FOLDER, KICKS, NAMES, load
 from benchmarks.gallery.loops import Loop, ordinary, ours
-from benchmarks.gallery.tables import Contest
+from benchmarks.gallery.tables import TABLES, Contest
 from softmpc_ros import Controller
 from softmpc_ros.errors import StateError
 
@@ -49,6 +49,13 @@ def test_the_tables_show_misses_and_the_rivals_loops_are_kept(tmp_path, capsys, 
     assert rows() == first
     (slow,) = rows("--table", "calm", "--set", "cost.R=1e3", "--plots", str(tmp_path))
     assert "cost" in slow[-1] and (tmp_path / "cruise-calm.png").exists()
+
+
+def test_the_page_has_every_problem_in_every_table():
+    page = (FOLDER.parents[2] / "docs" / "gallery.md").read_text()
+    for table in TABLES.values():
+        rows = page.partition(f"{table.head()}\n")[2].partition("\n\n")[0].splitlines()
+        assert [row.split("`")[1] for row in rows] == NAMES
 
 
 def test_a_battery_earns_what_it_does_under_ordinary_mpc():

@@ -19,7 +19,9 @@ from typing import Any
 import numpy as np
 import rclpy
 from geometry_msgs.msg import Twist
+from rclpy.action import ActionClient
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.serialization import deserialize_message
 from std_msgs.msg import Bool
 
 from softmpc_ros import Controller, load_problem
@@ -204,9 +206,9 @@ def memory(ticks: int) -> None:
     print(f"| {sizes[0]:.1f} | {sizes[4]:.1f} | {sizes[-1]:.1f} | {sizes[-1] / sizes[0]:.3f} |")
 
 
-def _path(count: int) -> bytes:
-    """A gentle wave in the map, with a pose every centimetre."""
-    header = {"frame_id": "map"}
+def _path(count: int, frame: str = "map") -> bytes:
+    """A gentle wave, with a pose every centimetre."""
+    header = {"frame_id": frame}
     points = ({"x": k / 100, "y": 0.3 * np.sin(k / 100)} for k in range(count))
     poses = [{"header": header, "pose": {"position": p, "orientation": {"w": 1}}} for p in points]
     return Definition(_PATH).encode({"header": header, "poses": poses})
@@ -348,15 +350,60 @@ def load(seconds: float) -> None:
             print(_load_row(Path(folder, f"load{row}"), sample_time, seconds, loaded), flush=True)
 
 
+def _goals_row(folder: Path, sample_time: float, count: int, poses: int) -> str:
+    from nav2_msgs.action import FollowPath
+
+    keys = {"sample_time": sample_time, "ros.idle": "control", "ros.speed_limit": None}
+    folder.mkdir()
+    problem = load_problem(Path(__file__).parents[1] / "config" / "nav2" / "base.yaml", keys)
+    (folder / "base.yaml").write_text(problem.to_yaml())
+    given, namespace = {"problem": str(folder / "base.yaml")}, folder.name
+    client, ticks, answers = Client(namespace), [], []
+    action = ActionClient(client.node, FollowPath, "mpc/follow_path")
+    goal = FollowPath.Goal(path=deserialize_message(_path(poses, "odom"), message_class(_PATH)))
+    client.node.create_subscription(Status, "controller/status", ticks.append, STATUS_DEPTH)
+    with _process("plant", namespace, **given), _process("controller", namespace, **given):
+        if not client.wait(lambda: ticks and ticks[-1].x and action.server_is_ready(), 120):
+            raise RuntimeError("the loop did not start")
+        for number in range(count + 1):
+            if number == 1:  # the first path has its programs built
+                ticks.clear()
+            sent, began = action.send_goal_async(goal), time.monotonic()
+            if not (client.wait(sent.done, 30) and sent.result().accepted):
+                raise RuntimeError("a goal was not accepted")
+            answers.append(time.monotonic() - began)
+            client.wait(lambda: False, 1)
+    gaps = np.diff([tick.clock for tick in ticks]) / SECOND
+    figures = (np.median(gaps), gaps.max(), np.median(answers))
+    cells = [f"{1e3 * sample_time:g}", f"{poses:,}", *(f"{1e3 * each:.1f}" for each in figures)]
+    return f"| {' | '.join(cells)} |"
+
+
+def goals(count: int) -> None:
+    """The base of docs/nav2.md, preempted by FollowPath a second after each answer."""
+    sys.path.append(str(Path(__file__).parents[1] / "test"))
+    from support.action_types import action_types  # builds the packages where ROS lacks them
+
+    os.environ.update(action_types())
+    print("\n| Sample (ms) | Poses | Median gap (ms) | Max gap (ms) | Median answer (ms) |")
+    print("|---" * 5 + "|")
+    with tempfile.TemporaryDirectory() as folder:
+        for row, (sample_time, poses) in enumerate(itertools.product((0.1, 0.02), (500, _LONGEST))):
+            print(_goals_row(Path(folder, f"goals{row}"), sample_time, count, poses), flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.node", description=__doc__)
     parser.add_argument("--trips", type=int, default=3000, help="round trips a row; 0 skips")
     parser.add_argument("--seconds", type=float, default=60, help="time at 500 Hz; 0 skips")
     parser.add_argument("--ticks", type=int, default=100_000, help="ticks for memory; 0 skips")
     parser.add_argument("--load", type=float, default=30, help="seconds a row under load; 0 skips")
-    parser.add_argument("--only", choices=["latency", "rate", "memory", "load"], help="one part")
+    parser.add_argument("--goals", type=int, default=10, help="an action's goals a row; 0 skips")
+    parts = ["latency", "rate", "memory", "load", "goals"]
+    parser.add_argument("--only", choices=parts, help="one part")
     args = parser.parse_args()
     sizes = {latency: args.trips, rate: args.seconds, memory: args.ticks, load: args.load}
+    sizes[goals] = args.goals
     with private_domain() as environment:
         os.environ.clear()
         os.environ.update(environment)

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from ctypes import CFUNCTYPE, PYFUNCTYPE, byref, c_bool, c_char_p, c_size_t, c_void_p, py_object
 from typing import Any
 
+import numpy as np
 from rclpy.impl.implementation_singleton import rclpy_implementation as _rclpy
 
 _OK, _NOTHING_TO_TAKE = 0, 601  # RCL_RET_OK, RCL_RET_SERVICE_TAKE_FAILED
@@ -53,7 +54,7 @@ class RawService:
         for message_type in (service_type.Request, service_type.Response):
             type(message_type).__import_type_support__()
 
-    def take(self) -> tuple[bytes, Any] | None:
+    def take(self) -> tuple[memoryview, Any] | None:
         """The oldest waiting request as CDR, and what ``respond`` needs; or None."""
         sender = _RequestId()
         data = _Bytes(allocator=_ROS.rcutils_get_default_allocator())
@@ -64,7 +65,9 @@ class RawService:
             try:
                 layout = c_void_p(_member(self._request, "_TYPE_SUPPORT"))
                 _check(_ROS.rmw_serialize(request, layout, byref(data)), "serialise a request")
-                return ctypes.string_at(data.buffer, data.length), sender
+                copy = np.empty(data.length, np.uint8)
+                ctypes.memmove(copy.ctypes.data, data.buffer, data.length)
+                return copy.data, sender
             finally:
                 _ROS.rcutils_uint8_array_fini(byref(data))
 

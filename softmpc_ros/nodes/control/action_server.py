@@ -117,12 +117,16 @@ class Server:
             goal.handle.destroy_when_not_in_use()
         self.entity.destroy()
 
-    def _on_goal(self, data: bytes, sender: Any) -> None:
-        key, info = data[_HEAD : _HEAD + _ID], GoalInfo(stamp=self._node.get_clock().now().to_msg())
+    def _on_goal(self, data: memoryview, sender: Any) -> None:
+        key, info = (
+            bytes(data[_HEAD : _HEAD + _ID]),
+            GoalInfo(stamp=self._node.get_clock().now().to_msg()),
+        )
         info.goal_id.uuid = list(key)
         response = self._types.SendGoalService.Response(stamp=info.stamp)
         if key not in self._goals:
-            order = self._action.order(data[:_HEAD] + data[_HEAD + _ID :])
+            data[_ID : _ID + _HEAD] = data[:_HEAD]  # makes the goal a message, with no long copy
+            order = self._action.order(data[_ID:])
             response.accepted = self._executive.give(order)
             if not response.accepted and order.ending is not None:
                 self._warn("rejected", order.ending)

@@ -85,7 +85,7 @@ class Action:
         self.reader = cast(SeriesReader, reader_for(route, types))
         self._decode = Decoder(f"{self.type}_Goal", types, self.reader.most)
 
-    def order(self, data: bytes) -> Order:
+    def order(self, data: bytes | memoryview) -> Order:
         """The goal in these bytes. Any thread may call it."""
         try:
             self.reader.check_size(len(data))

@@ -36,7 +36,7 @@ class UnsupportedError(Exception):
 class _Body:
     """A message's bytes."""
 
-    def __init__(self, data: bytes, order: str) -> None:
+    def __init__(self, data: bytes | memoryview, order: str) -> None:
         self.data, self.order = memoryview(data)[4:], order
         self.words = self.numbers("I").astype("=I", copy=False).data.cast("B").cast("I")
 
@@ -280,9 +280,9 @@ class Decoder:
         self._type, self._types, self._most = type_name, types, most
         self._layout = self._layout_of("", Field(type_name))
 
-    def __call__(self, data: bytes) -> Any:
+    def __call__(self, data: bytes | memoryview) -> Any:
         """An object with the message's fields. StateError if the bytes are no such message."""
-        if (order := _BYTE_ORDERS.get(data[:2])) is None:
+        if (order := _BYTE_ORDERS.get(bytes(data[:2]))) is None:
             raise StateError(f"its encoding, {data[:2].hex()}, is not plain CDR")
         try:
             message, end = self._layout.read(0, _Body(data, order))

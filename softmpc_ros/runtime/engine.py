@@ -241,7 +241,9 @@ class Engine(Ticker):
             return None
         guidance, outcome = self.guidance, self.controller.progress.outcome
         commanding = guidance.step is not None
-        if commanding and outcome in (Outcome.ARRIVED, Outcome.STOPPED):
+        if commanding and guidance.holds:  # nobody has asked it to come back to a place
+            guidance.stop()
+        elif commanding and outcome in (Outcome.ARRIVED, Outcome.STOPPED):
             guidance.finish(outcome)
         if guidance.finished or (not commanding and self.controller.goal.kind in ("hold", "stop")):
             return Hindrance(IDLE, f"it has {guidance.finished or 'no goal'}")

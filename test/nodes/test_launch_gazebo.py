@@ -47,6 +47,7 @@ def test_the_tutorial_in_a_namespace_from_a_paused_start(ros):
 def test_the_wheeled_robot_follows_its_path_and_its_bag_replays(ros, capsys, namespace, stamped):
     robot = gazebo.WheeledRobot(ros, namespace)
     arguments = ["gui:=false", f"stamped:={stamped}", f"namespace:={namespace or '/'}"]
+    arguments.append(f"namespaced_tf:={bool(namespace)}")
     launched = launch(
         ros, "differential_drive_gazebo", *arguments, "record:=bag", env=gazebo.isolated(ros)
     )

@@ -30,20 +30,18 @@ from support.errands import (
     replay,
 )
 from support.lagging import MOVEIT, NAV2, Base
-from support.ros import HOLD, PATIENCE
+from support.ros import HOLD, PATIENCE, SLOW
 
 WITHOUT_ACTION = {"ros.follow_path": "null", "ros.speed_limit": "null"}
-# While the file `slow` exists, so lasts the reading of an action's goal, or of a long message.
-SLOW = """
-import threading
-from softmpc_ros.runtime.messages.cdr import Decoder
+# A live change lasts while the file `design` exists.
+REDESIGN = """
+from softmpc_ros.nodes.control.settings import Settings
 
-def decode(decoder, data, usual=Decoder.__call__):
-    if threading.current_thread() is not threading.main_thread():
-        hold("slow")
-    return usual(decoder, data)
+def prepare(*arguments, usual=Settings.prepare):
+    hold("design")
+    return usual(*arguments)
 
-Decoder.__call__ = decode
+Settings.prepare = prepare
 """
 
 
@@ -153,18 +151,20 @@ def test_ticks_and_stops_go_on_while_a_goal_of_100000_poses_is_read(ros):
     assert node.stop() == 0 and ended(client, handle, 100, "SIGINT") == ABORTED
 
 
-def test_the_stop_service_brakes_and_overtakes_a_long_path_that_came_before_it(ros):
+def test_the_stop_service_overtakes_a_redesign_and_a_long_path_that_came_before_it(ros):
     keys = IN_STEP | WITHOUT_ACTION | {"ros.path": "plan", "ros.idle": "control"}
     keys["deadline_fraction"] = 0
-    node = ros.controller(NAV2, keys, prelude=f"{WITHOUT_PACKAGES}\n{HOLD}{SLOW}")
+    node = ros.controller(NAV2, keys, prelude=f"{WITHOUT_PACKAGES}\n{HOLD}{SLOW}{REDESIGN}")
     driven, planner = Driven(ros, Base(), "cmd_vel_nav"), ros.publisher(Path, "plan")
     summaries = ros.diagnostics()
     planner.publish(line((0, 0), (900, 0)))
     ros.wait(lambda: driven.robot.velocity[0] > 0.35 and summaries, "the base to set off")
     node.hold("slow", lambda: planner.publish(line((0, 0), (900, 0), count=2000)))
     assert planner.wait_for_all_acked(Duration(seconds=PATIENCE))
+    node.hold("design", lambda: node.set_async({"tracking.speed": 0.3}))
     assert ros.call(Trigger, "controller/stop").success
-    os.remove(ros.folder / "slow")
+    for name in ("slow", "design"):
+        os.remove(ros.folder / name)
     ros.wait(lambda: summaries[-1]["goal"] == "stopped", "the diagnostics")
     here, ticks = driven.robot.x, len(driven.ticks)
     ros.wait(lambda: len(driven.ticks) > ticks + 30)

@@ -8,7 +8,7 @@ from functools import cache
 import pytest
 
 from support.bench import PATIENT, SAFE, SPRING, Bench, save_problem
-from support.ros import HOLD, PATIENCE
+from support.ros import HOLD, PATIENCE, SLOW
 
 # isort: split
 
@@ -24,19 +24,6 @@ from softmpc_ros.nodes.common.messages import LATCHED, message_class
 from softmpc_ros.nodes.control.inbox import SHORT
 from support.engines import PUCK, encoded, joints, path, pose
 from support.tf2 import tf2_msgs
-
-# The decoding of a message on another thread lasts while the file `slow` exists.
-SLOW = """
-import threading
-from softmpc_ros.runtime import Reader
-
-def decode(reader, data, usual=Reader.decode):
-    if threading.current_thread() is not threading.main_thread():
-        hold("slow")
-    return usual(reader, data)
-
-Reader.decode = decode
-"""
 
 
 @cache

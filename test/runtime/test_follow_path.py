@@ -1,6 +1,7 @@
 """FollowPath, speed limits and the quiet base, in the set-up of docs/nav2.md."""
 
 import math
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from softmpc_ros import load_problem
 from softmpc_ros.errors import ProblemError
 from softmpc_ros.runtime.actions import Result
+from softmpc_ros.runtime.actuation.last_check import LastCheck
 from support.engines import PUCK, path
 from support.lagging import NAV2
 from support.ordering import base
@@ -92,6 +94,11 @@ def _estop(rig):
     rig.say("estop", data=False)
 
 
+def _fail_the_last_check(rig):
+    with mock.patch.object(LastCheck, "fault", return_value="v is nan"):
+        rig.run(0.1)
+
+
 def _deactivate(rig):
     rig.record(rig.engine.stop(rig.now, "deactivated"))
     assert not rig.give(path=line((1, 0))).accepted
@@ -104,11 +111,12 @@ def _deactivate(rig):
         (lambda rig: rig.run(1, sensing=False), 107, "waiting for x, y, yaw on odom"),
         (lambda rig: rig.run(2), 102, "no new transform from 'map' to 'odom'"),
         (_estop, 100, "estop says stop"),
+        (_fail_the_last_check, 106, "v is nan"),
         (_deactivate, 100, "deactivated"),
         (lambda rig: rig.orders.stop(), 100, "the stop service"),
-        (lambda rig: rig.tune({"tracking.target": "hold"}), 0, "replaced by a hold"),
+        (lambda rig: rig.tune({"tracking.target": "hold"}), 0, "replaced by a stop"),
     ],
-    ids=["watchdog", "localiser", "e-stop", "deactivated", "stop", "parameter"],
+    ids=["watchdog", "localiser", "e-stop", "last check", "deactivated", "stop", "parameter"],
 )
 @pytest.mark.thinned
 def test_an_interrupted_goal_is_aborted_and_not_taken_up_again(tmp_path, capsys, event, code, said):

@@ -1,5 +1,6 @@
 """Drives the tick engine with real messages, which rosbags makes without ROS."""
 
+import json
 import math
 from functools import cache
 
@@ -8,6 +9,7 @@ import numpy as np
 from softmpc_ros import Controller, load_problem
 from softmpc_ros.analysis.bags import BagWriter
 from softmpc_ros.analysis.bags.definitions import Definition
+from softmpc_ros.cli import main
 from softmpc_ros.errors import StateError
 from softmpc_ros.runtime import (
     Change,
@@ -162,7 +164,7 @@ class RecordingRig(Rig):
         super().__init__(overrides, source)
         self.bag, self.namespace, self.now = BagWriter(path), namespace, SAMPLE
         self.x = self.problem.simulation.x0
-        self.ticks = []
+        self.ticks, self._path = [], path
         self.omit = set()
         self._announce()
 
@@ -211,6 +213,13 @@ class RecordingRig(Rig):
             self.write("controller/detail", "Detail", detail_fields(tick), tick.stamp)
             self.write("controller/status", "Status", status_fields(tick), tick.stamp)
         return tick
+
+    def check_replay(self, capsys):
+        self.bag.close()
+        assert main(["replay", str(self._path), "--json"]) == 0
+        outcome = json.loads(capsys.readouterr().out)
+        compared = sum(tick.status != "stopped" for tick in self.ticks)
+        assert outcome["identical"] == outcome["ticks"] == compared, outcome
 
     def _announce(self):
         fields = problem_fields(self.engine, lambda topic: f"{self.namespace}/{topic}")

@@ -1,12 +1,10 @@
 """A lagging robot under the engine, with actions whose goals are encoded without ROS."""
 
-import json
 from types import SimpleNamespace
 
 import numpy as np
 
 from softmpc_ros.analysis.bags.definitions import Definition
-from softmpc_ros.cli import main
 from softmpc_ros.runtime import goal_fields, reference_fields
 from softmpc_ros.runtime.actions import ACTIONS
 from softmpc_ros.runtime.orders import Orders
@@ -35,7 +33,7 @@ class Ordering(RecordingRig):
 
     def __init__(self, folder, source, robot, overrides):
         super().__init__(folder / "bag", WORK_LIMIT | (overrides or {}), source)
-        self.folder, self.robot, self.orders = folder, robot, Orders(self.engine)
+        self.robot, self.orders = robot, Orders(self.engine)
         self.commands, self.goal_states = [], []
         self.held = np.zeros(self.problem.model.nu)
         (kind,) = (each for each in ACTIONS if getattr(self.problem.ros, each.key))
@@ -94,13 +92,6 @@ class Ordering(RecordingRig):
             self.goal_states.append(goal_fields(self.engine, self.orders, tick))
             self.orders.requested.clear()
         return super().record(tick)
-
-    def check_replay(self, capsys):
-        self.bag.close()
-        assert main(["replay", str(self.folder / "bag"), "--json"]) == 0
-        outcome = json.loads(capsys.readouterr().out)
-        compared = sum(tick.status != "stopped" for tick in self.ticks)
-        assert outcome["identical"] == outcome["ticks"] == compared, outcome
 
 
 def base(folder, overrides=None, x=(0, 0, 0)):

@@ -1,10 +1,7 @@
 """The puck's closed loop through the engine, with goals and transforms."""
 
-import json
-
 import numpy as np
 
-from softmpc_ros.cli import main
 from support.engines import PUCK, SAMPLE, RecordingRig, header, pose, turn
 
 
@@ -13,7 +10,7 @@ class Puck(RecordingRig):
 
     def __init__(self, folder, overrides=None):
         super().__init__(folder / "bag", overrides, PUCK)
-        self.folder, self.x = folder, np.array([3.0, 0.0, 0.0])
+        self.x = np.array([3.0, 0.0, 0.0])
 
     def say(self, topic, stamp=0, **fields):
         return self.record(self.tell(topic, self.now, stamp, **fields))
@@ -38,10 +35,3 @@ class Puck(RecordingRig):
     @property
     def target(self):
         return self.engine.controller.target
-
-    def check_replay(self, capsys):
-        self.bag.close()
-        assert main(["replay", str(self.folder / "bag"), "--json"]) == 0
-        outcome = json.loads(capsys.readouterr().out)
-        compared = sum(tick.status != "stopped" for tick in self.ticks)
-        assert outcome["identical"] == outcome["ticks"] == compared, outcome

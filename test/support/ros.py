@@ -48,6 +48,18 @@ def hold(name):
 
 signal.signal(signal.SIGUSR1, lambda *_: hold("busy"))
 """
+# After that prelude: the decoding of a message on another thread lasts while `slow` exists.
+SLOW = """
+import threading
+from softmpc_ros.runtime.messages.cdr import Decoder
+
+def decode(decoder, data, usual=Decoder.__call__):
+    if threading.current_thread() is not threading.main_thread():
+        hold("slow")
+    return usual(decoder, data)
+
+Decoder.__call__ = decode
+"""
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from geometry_msgs.msg import PointStamped, PoseArray, PoseStamped
 from std_msgs.msg import Float64
 
 from softmpc_ros import load_problem
+from softmpc_ros.msg import Detail
 from support.lagging import CONFIG, MOVEIT, NAV2, Base
 
 CONTROLLERS = CONFIG / "moveit" / "moveit_controllers.yaml"
@@ -61,8 +62,12 @@ def test_every_example_drives_a_base_whichever_way_it_faces(ros, yaw):
 
     obstacle = PointStamped()
     obstacle.point.x, obstacle.point.y = 3.5, 0.3
-    seen = ros.publisher(PointStamped, "obstacle")
-    seen.publish(obstacle)
+    detector, details = (
+        ros.publisher(PointStamped, "obstacle"),
+        ros.listen(Detail, "controller/detail"),
+    )
+    ros.repeat(0.1, lambda: detector.publish(obstacle))
+    ros.wait(lambda: details and list(details[-1].signals) == [3.5, 0.3], "the obstacle")
     places = drive("plan", line((2, 0), (5, 0)), [5, 0])
     assert np.linalg.norm(places - [3.5, 0.3], axis=1).min() > 0.45
 

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import casadi as ca
 import numpy as np
 
 from softmpc_ros.formulations import Formulation, course
 from softmpc_ros.problem.arrays import Matrix, Vector
-from softmpc_ros.problem.buffered import Buffered
+from softmpc_ros.solvers.native.batch import Batch
 
 _SAMPLES = 32
-"""Running so many takes about as long as an iteration or two of the solver."""
+"""As many as the compiled tape runs at once. It then takes about as long as a solve."""
 _WAVES = 4
 """An input's random part sums cosines of 0, 1, 2 and 3 half periods over the plan."""
 
@@ -22,15 +21,9 @@ class Sampler:
 
     def __init__(self, formulation: Formulation) -> None:
         self._formulation = formulation
-        states, model = formulation.design.state_set, formulation.problem.model
-        # MX symbols call the model's functions, where SX would copy them.
-        x, u, s = (
-            ca.MX.sym(name, n)
-            for name, n in zip("xus", (model.nx, model.nu, model.ns), strict=True)
-        )
-        following = ca.fmin(ca.fmax(model.driven(x, u, s), states.lower), states.upper)
-        quantities = ca.densify(ca.vertcat(following, u, model.output_function(following, u, s)))
-        self._step = Buffered(ca.Function("sample", [x, u, s], [quantities]).map(_SAMPLES))
+        model, settings = formulation.problem.model, formulation.problem.solver
+        self._step = Batch(model.driven, _SAMPLES, settings)
+        self._outputs = Batch(model.output_function, _SAMPLES * formulation.stages, settings)
         orders = np.arange(_WAVES)
         phases = np.pi * np.outer(np.linspace(0, 1, formulation.stages), orders)
         self._waves = np.cos(phases) / np.sqrt(2 + 2 * orders)
@@ -49,15 +42,22 @@ class Sampler:
         waves = np.tensordot(self._waves, random.normal(size=(_WAVES, _SAMPLES, model.nu)), 1)
         inputs = rest + kept + size * f.problem.input_scale * waves
         inputs = np.clip(inputs, bounds.lower, bounds.upper)
-        rows, x = [], np.tile(plan.states[0], _SAMPLES)
+        limits, states = f.design.state_set, [np.tile(plan.states[0], (_SAMPLES, 1))]
         for u, signals in zip(inputs, plan.signals, strict=False):
-            rows.append(self._step(x, u.ravel(), np.tile(signals, _SAMPLES)).reshape(_SAMPLES, -1))
-            x = rows[-1][:, : model.nx].ravel()
-        values = np.array(rows)
-        best = self._best(values, z[f.targets_at])
-        states = np.vstack([plan.states[0], values[:, best, : model.nx]])
-        way = replace(plan, states=states, inputs=inputs[:, best], steady=(states[-1], rest))
-        return course.write(f, way, z)
+            following = self._step(states[-1], u, signals)
+            states.append(np.minimum(np.maximum(following, limits.lower), limits.upper))
+        reached = np.array(states[1:])
+        points = (
+            np.vstack(states[1:]),
+            np.vstack(list(inputs)),
+            plan.signals[1:].repeat(_SAMPLES, 0),
+        )
+        outputs = self._outputs(*points).reshape(f.stages, _SAMPLES, model.ny)
+        best = self._best(np.concatenate([reached, inputs, outputs], axis=2), z[f.targets_at])
+        way = np.vstack([plan.states[0], reached[:, best]])
+        return course.write(
+            f, replace(plan, states=way, inputs=inputs[:, best], steady=(way[-1], rest)), z
+        )
 
     def _best(self, values: Matrix, targets: Matrix) -> int:
         """Of those that break the outputs' bounds least, the one nearest its targets.

@@ -18,6 +18,7 @@ from softmpc_ros.design import design
 from softmpc_ros.formulations import formulate
 from softmpc_ros.formulations.evaluation import Evaluator
 from softmpc_ros.solvers.native import library as native
+from softmpc_ros.solvers.native.batch import Batch
 from softmpc_ros.solvers.native.compiler import FLAGS
 from softmpc_ros.solvers.native.tape import tape
 from softmpc_ros.solvers.native.verifier import CompiledEvaluator
@@ -186,3 +187,19 @@ def test_aarch64_finds_the_same_plan_bit_for_bit(tmp_path):
     answer = solver.solve(start, inf)
     assert answer.iterations > 1
     np.testing.assert_array_equal([float.fromhex(word) for word in printed.split()], answer.z)
+
+
+@pytest.mark.parametrize("compiled", ["auto", False])
+def test_a_batch_gives_the_models_own_values(compiled):
+    problem = load_problem("differential_drive", {"solver.compile": compiled})
+    model, random = problem.model, np.random.default_rng(0)
+    x, u, s = (
+        random.normal(size=(37, model.nx)),
+        random.normal(size=(37, model.nu)),
+        np.ones(model.ns),
+    )
+    for function, single in ((model.driven, model.step), (model.output_function, model.output)):
+        batch = Batch(function, len(x), problem.solver)
+        batch(-x, u, s)  # An earlier call leaves no trace.
+        expected = [single(*point, s) for point in zip(x, u, strict=True)]
+        np.testing.assert_allclose(batch(x, u, s), expected, atol=1e-13)

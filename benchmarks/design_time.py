@@ -76,8 +76,8 @@ def slowest(source: str | dict[str, Any]) -> tuple[float, str]:
         problem, times = load_problem(source, {"formulation.type": kind}), []
         try:
             for _ in range(3):
-                for choice in cache_folder().glob("*.end"):
-                    choice.unlink()
+                for file in cache_folder().glob("*.design"):
+                    file.unlink()
                 start = perf_counter()
                 design(problem)
                 times.append(perf_counter() - start)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from softmpc_ros.cache import kept
 from softmpc_ros.design.ends import candidates, weights
 from softmpc_ros.design.ends.objective import design_objective
 from softmpc_ros.design.ends.traits import Traits
@@ -17,6 +18,7 @@ from softmpc_ros.design.findings.cautions import cautions
 from softmpc_ros.design.findings.detectability import check_sensors
 from softmpc_ros.design.findings.integration import blaming_stiffness
 from softmpc_ros.design.ingredients import Ingredients, Progress, mode
+from softmpc_ros.design.keys import design_key, trial_key
 from softmpc_ros.design.lyapunov.steering import design_steering
 from softmpc_ros.design.plant.scaled import Scaled
 from softmpc_ros.design.result import Candidate, Choice, Design
@@ -41,9 +43,15 @@ def designed(
 ) -> Design:
     """The design of a problem. `build` makes the controllers of the trial.
 
-    No trial is run if the cache has its choice, or the text `recorded` has.
+    It comes from the cache if that has it. No trial is run if the text `recorded` has its choice.
     """
-    report = progress or (lambda stage, share: None)
+    report, comment = progress or (lambda stage, share: None), choices.comment_in(recorded)
+    result = kept(design_key(problem, comment), lambda: _new(problem, build, report, comment))
+    report("end of the plan", 1.0)
+    return result
+
+
+def _new(problem: Problem, build: Build, report: Progress, comment: str) -> Design:
     with blaming_stiffness(problem), _guarded():
         sensed = check_sensors(problem)
         parts = Ingredients(problem, report)
@@ -52,8 +60,8 @@ def designed(
         allowed = candidates.for_set_points(traits, parts.terminal)
         choice = Choice(allowed[0])
         if len(allowed) > 1:
-            choice = choices.from_comment(problem, recorded, allowed) or choices.cached(
-                problem, allowed, lambda: _tried(parts, allowed, build, report)
+            choice = choices.from_comment(problem, comment, allowed) or kept(
+                trial_key(problem), lambda: _tried(parts, allowed, build, report)
             )
         result = parts.design(choice.candidate)
         reason = search.explain(choice) if choice.tried else candidates.why(traits, result.end)
@@ -61,7 +69,6 @@ def designed(
         steering = design_steering(traits.plant, parts.metric, traits.regulator, end.stages)
         result = replace(result, end=end, steering=steering, choice=choice)
         warnings = (*result.warnings, *cautions(traits.plant, result, traits), *sensed)
-    report("end of the plan", 1.0)
     return replace(result, warnings=warnings)
 
 

@@ -1,14 +1,17 @@
 """The trial that chooses an end: what it finds, and that the choice is repeatable and kept."""
 
 import json
+import os
 
 import numpy as np
 import pytest
 
 from benchmarks.gallery.catalogue import FOLDER, load
 from softmpc_ros import Controller, load_problem
+from softmpc_ros.cache import kept
 from softmpc_ros.cli import main
 from softmpc_ros.design import design
+from softmpc_ros.design.keys import design_key
 from softmpc_ros.design.result import Choice
 from softmpc_ros.design.trial import choices
 from softmpc_ros.simulation import closed_loop
@@ -16,8 +19,8 @@ from softmpc_ros.simulation import closed_loop
 
 @pytest.fixture
 def cache(tmp_path, monkeypatch):
-    """An empty cache for the choices. The compiled solver stays where it is."""
-    monkeypatch.setattr(choices, "private_folder", lambda: tmp_path)
+    """An empty cache for designs. The compiled solver stays where it is."""
+    monkeypatch.setattr("softmpc_ros.cache.private_folder", lambda: tmp_path)
     return tmp_path
 
 
@@ -137,7 +140,7 @@ def test_a_motor_with_no_field_is_not_told_of_wheels(more, tmp_path, capsys):
 
 def test_the_choice_is_repeatable_and_owes_nothing_to_the_scenario_or_the_solver(cache):
     first, tried = designed(load("masses"))
-    for file in cache.glob("*.end"):
+    for file in cache.glob("*.design"):
         file.unlink()
     other = {"simulation.x0": [0, 0, 0, 1], "solver": {"name": "piqp", "deadline": 1e-6}}
     second, tried_again = designed(load("masses", other))
@@ -161,18 +164,37 @@ def test_the_cache_notices_an_edit_of_a_python_model(cache):
     assert [designed(problem(gain))[1] for gain in (1, 1, 2)] == [True, False, True]
 
 
-@pytest.mark.parametrize("damage", [b"", b"\xff\xfe", b"# chosen by trial: [1, [], 3]\n"])
+@pytest.mark.parametrize("damage", [lambda _: b"", lambda text: text[:-9], lambda text: text[::-1]])
 def test_a_damaged_cache_is_made_anew(cache, damage):
     first = design(load("heater"))
-    (file,) = cache.glob("*.end")
-    file.write_bytes(damage)
+    for file in cache.glob("*.design"):
+        file.write_bytes(damage(file.read_bytes()))
     second, tried = designed(load("heater"))
     assert tried and second.choice == first.choice and not designed(load("heater"))[1]
 
 
+@pytest.mark.parametrize("name", ["crane", "heater"])
+def test_a_design_from_the_cache_gives_the_same_bits(cache, name):
+    def inputs():
+        stages = []
+        controller = Controller(load(name), progress=lambda stage, share: stages.append(stage))
+        return np.array([step.u for step in closed_loop(controller, steps=20)]), len(stages)
+
+    (cold, worked), (warm, rested) = inputs(), inputs()
+    assert np.array_equal(cold, warm) and worked > 3 and rested == 1
+
+
+def test_the_cache_keeps_what_was_last_used(cache, monkeypatch):
+    monkeypatch.setattr("softmpc_ros.cache._MOST", 2)
+    for age, name in enumerate("ab"):
+        kept(name, lambda: 1)
+        os.utime(cache / f"{name}.design", (age, age))
+    assert [kept(name, lambda: 2) for name in "acb"] == [1, 2, 2]
+
+
 def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path, monkeypatch):
     usual = design(load("heater")).choice
-    monkeypatch.setattr(choices, "private_folder", lambda: tmp_path / "absent")
+    monkeypatch.setattr("softmpc_ros.cache.private_folder", lambda: tmp_path / "absent")
     assert design(load("heater")).choice == usual
 
 
@@ -201,20 +223,21 @@ def test_a_recorded_choice_that_cannot_be_is_ignored(changes):
 
 
 def test_a_bag_replays_with_the_end_that_it_holds(cache, tmp_path, capsys):
-    """It was recorded where the cache said 23 stages, and is replayed where no cache does."""
+    """It was recorded where the trial chose 23 stages, and is replayed where it would not."""
     problem, bag = load("heater"), str(tmp_path / "bag")
-    text = another_choice(problem, stages=23, weighted=23)
-    (file,) = cache.glob("*.end")
-    file.write_text(text)
+    other = design(problem, recorded=another_choice(problem, stages=23, weighted=23))
+    (cache / f"{design_key(problem, '')}.design").unlink()
+    kept(design_key(problem, ""), lambda: other)
     assert not main(["simulate", str(FOLDER / "heater.yaml"), "--steps", "30", "--record", bag])
-    file.unlink()
+    for file in cache.glob("*.design"):
+        file.unlink()
     capsys.readouterr()
 
     def mismatches(*more):
         main(["replay", bag, "--json", *more])
         return json.loads(capsys.readouterr().out)["mismatches"]
 
-    assert mismatches() == 0 and not list(cache.glob("*.end"))
+    assert mismatches() == 0
     assert mismatches("--set", "formulation.end=auto") > 0
 
 

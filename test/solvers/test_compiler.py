@@ -37,9 +37,14 @@ def start_processes(count):
     return [child.communicate(timeout=120)[0].strip() for child in children]
 
 
+def libraries(cache):
+    """All that is in the cache but designs."""
+    return [path for path in cache.iterdir() if path.suffix != ".design"]
+
+
 def test_one_library_serves_every_problem(cache):
     assert tanks().backend_note == ""
-    (library,) = cache.iterdir()
+    (library,) = libraries(cache)
     made = library.stat().st_mtime_ns
     tuning = {
         "formulation.lambda": 7,
@@ -49,23 +54,23 @@ def test_one_library_serves_every_problem(cache):
         "horizon": 12,
     }
     assert tanks(**tuning).step([1] * 4).status == "optimal"
-    assert list(cache.iterdir()) == [library] and library.stat().st_mtime_ns == made
+    assert libraries(cache) == [library] and library.stat().st_mtime_ns == made
     assert stat.S_IMODE(cache.stat().st_mode) == 0o700
     assert Controller(load_problem("pendulum")).backend_note == ""
-    assert list(cache.iterdir()) == [library]
+    assert libraries(cache) == [library]
 
 
 @pytest.mark.slow
 def test_another_compiler_gets_another_library(cache, monkeypatch):
     tanks()
     monkeypatch.setenv("CC", "cc -DANOTHER")
-    assert tanks().backend_note == "" and len(list(cache.iterdir())) == 2
+    assert tanks().backend_note == "" and len(libraries(cache)) == 2
 
 
 @pytest.mark.slow
 def test_concurrent_starts_and_a_half_written_library(cache):
     assert start_processes(3) == ["optimal"] * 3
-    (library,) = cache.iterdir()
+    (library,) = libraries(cache)
     size = library.stat().st_size
     os.truncate(library, size // 2)
     assert start_processes(1) == ["optimal"] and library.stat().st_size == size
@@ -106,4 +111,4 @@ def test_a_full_disk_leaves_no_partial_library(cache):
         "c = Controller(load_problem('four_tank')); print(c.step([1] * 4).status, c.backend_note)"
     )
     printed = subprocess.check_output([sys.executable, "-B", "-c", limited], text=True, timeout=120)
-    assert printed.startswith("optimal running uncompiled") and not list(cache.iterdir())
+    assert printed.startswith("optimal running uncompiled") and not libraries(cache)

@@ -79,6 +79,7 @@ def test_a_base_sets_off_again_only_if_it_is_really_moved_or_sent_elsewhere():
     assert field.outcomes == ["active", "arrived"] and np.abs(field.x[:2] - ahead).max() < 0.05
 
 
+@pytest.mark.slow
 def test_a_path_that_is_sent_again_leaves_the_base_standing_and_a_loop_is_driven():
     field = base()
     for _ in range(16):
@@ -107,6 +108,7 @@ def test_a_final_heading_takes_little_more_than_the_turn_that_it_needs(goal, rev
     assert (np.abs(field.x - end) < [0.06, 0.06, 0.1]).all()
 
 
+@pytest.mark.slow
 def test_a_heading_with_no_tolerance_holds_up_no_arrival_and_is_still_reached():
     field = base(HEADING | {"tracking.tolerance": {"x": 0.05, "y": 0.05}})
     field.controller.set_target([1, 0, 2])
@@ -114,6 +116,7 @@ def test_a_heading_with_no_tolerance_holds_up_no_arrival_and_is_still_reached():
     assert travel(field.run(20)[:, 2]) < 0.05 and field.outcomes == ["arrived"]
 
 
+@pytest.mark.slow
 def test_a_car_parks_and_stands():
     controller = controller_for(CAR, {"tracking.tolerance": [0.1, 0.1, 0.1]})
     controller.set_target([0, 0.5, 0])
@@ -149,6 +152,7 @@ def test_without_a_tolerance_it_converges_exactly_and_says_so():
     assert said[-1] and np.abs(states[:-1][said] - 1).max() < 2e-3
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize(
     ("name", "mistakes"),
     [("cart_pole", None), ("arm", None), ("quadrotor", {"model.parameters.mass": 1.23})],
@@ -180,6 +184,7 @@ def test_a_base_brakes_within_its_limits_and_stays_with_no_pirouette(speed, tole
     assert travel(field.run(10)) < 0.01 and field.outcomes == ["stopped"]
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("name", BALANCING)
 def test_an_unstable_plant_stops_and_does_not_come_back(name):
     field = balancing(name)
@@ -194,6 +199,7 @@ def test_an_unstable_plant_stops_and_does_not_come_back(name):
     assert field.outcomes == ["stopped"] and (np.abs(rest - way[-1]) < tolerance).all()
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("outputs", [["x"], ["x", "v"], ["v"]], ids=str)
 def test_a_stop_brings_speeds_to_zero_though_it_takes_several_horizons(outputs):
     barge = {
@@ -211,6 +217,7 @@ def test_a_stop_brings_speeds_to_zero_though_it_takes_several_horizons(outputs):
     assert field.x[0] == pytest.approx(states[:, 0].max(), abs=0.1) and field.x[0] < 5.5
 
 
+@pytest.mark.slow
 def test_a_filter_of_forces_cannot_brake_and_does_not_claim_to_have_stopped():
     cart = {
         "sample_time": 0.1,
@@ -225,6 +232,7 @@ def test_a_filter_of_forces_cannot_brake_and_does_not_claim_to_have_stopped():
     assert field.run(5)[-1, 1] == pytest.approx(0.5, abs=0.02) and field.outcomes == ["active"]
 
 
+@pytest.mark.slow
 def test_a_stop_outlasts_a_new_controller_and_begins_anew_after_a_reset():
     field = Field(controller_for(RAIL), [0], noise=0.002, lag=0.05)
     field.controller.set_path([0, 5], 0.5)
@@ -241,8 +249,8 @@ def test_a_stop_outlasts_a_new_controller_and_begins_anew_after_a_reset():
     assert np.ptp(field.run(3)) < 0.02 and field.outcomes == ["active", "stopped"]
 
 
+@pytest.mark.slow
 @SEEDS
-@pytest.mark.thinned
 @pytest.mark.parametrize("cause", ["wall", "wall across a path", "wheels slip"])
 def test_a_base_that_will_not_arrive_says_so_and_goes_on_when_it_can(cause, seed):
     field = base(
@@ -268,6 +276,7 @@ def test_a_base_that_will_not_arrive_says_so_and_goes_on_when_it_can(cause, seed
     assert field.outcomes[-2:] == ["active", "arrived"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [0.04, 0])
 def test_a_base_that_is_slowed_or_paused_is_not_blocked(scale):
     field = base()
@@ -277,6 +286,7 @@ def test_a_base_that_is_slowed_or_paused_is_not_blocked(scale):
     assert field.outcomes == ["active"]
 
 
+@pytest.mark.slow
 def test_a_pause_holds_a_plant_that_drifts_and_turns_no_base_round():
     drifting = load_problem(RAIL, {"model.equations.q": "v + 0.1"}).model
     rail, robot = Field(controller_for(RAIL), [0], 0.002, 0.05, plant=drifting), base()
@@ -298,7 +308,7 @@ def test_a_stream_of_targets_that_runs_ahead_is_not_blocked():
         assert field.outcomes == ["active"]
 
 
-@pytest.mark.thinned
+@pytest.mark.slow
 @pytest.mark.parametrize("yaw", [2.0, 2.3, 2.9, -2.5])
 @pytest.mark.parametrize("goal", ["path", "set point"])
 def test_a_base_that_faces_away_turns_at_once_and_is_not_blocked_meanwhile(goal, yaw):
@@ -340,7 +350,7 @@ def test_a_plant_that_cycles_in_step_with_the_window_is_not_stalled():
     assert np.ptp([step.x[0] for step in steps]) > 8 and not any(step.stalled for step in steps)
 
 
-@pytest.mark.thinned
+@pytest.mark.slow
 @SEEDS
 @pytest.mark.parametrize("orientations", ["all", "last", "forwards"])
 def test_after_any_orders_and_readings_a_base_arrives_and_a_reset_forgets_them(orientations, seed):

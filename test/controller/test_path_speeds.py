@@ -32,6 +32,7 @@ RACE_LINE = """# 26815e17-df6b-4e1c
 """
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize(
     "start", [[1, 0.5, 0], [1, 0.5, 2], [-1, 1.5, 0], [8.9, 0.5, -1], "moved"], ids=str
 )
@@ -50,7 +51,7 @@ def test_the_speed_is_a_limit_off_the_path_too(start):
     assert "blocked" not in field.outcomes
 
 
-@pytest.mark.thinned
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 13, 1])
 def test_noise_as_large_as_a_step_leaves_no_slow_base_standing_at_a_corner(seed):
     slow = {"sample_time": 0.05, "horizon": 20, "constraints.inputs.v": [0, 0.22], "cost.S": None}
@@ -61,6 +62,7 @@ def test_noise_as_large_as_a_step_leaves_no_slow_base_standing_at_a_corner(seed)
     assert field.run(4)[-1, 1] > 0.2
 
 
+@pytest.mark.slow
 def test_a_car_that_misses_its_goal_does_not_circle_it():
     field = Field(controller_for(CAR, {"tracking.tolerance": 0.3}), [0, 0, 0, 0])
     field.controller.set_target([22.5, 22.5])
@@ -68,6 +70,7 @@ def test_a_car_that_misses_its_goal_does_not_circle_it():
     assert field.outcomes[-1] in ("arrived", "blocked")
 
 
+@pytest.mark.slow
 def test_a_slow_path_still_holds_a_plant_against_a_push():
     controller = controller_for("quadrotor", {"tracking.trajectory": None})
     controller.set_path([[0, 0, 1], [1, 0, 1]], 0.01)
@@ -77,6 +80,7 @@ def test_a_slow_path_still_holds_a_plant_against_a_push():
     assert np.abs(field.run(6)[:, 2] - 1).max() < 0.1
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("spacing", [0.5, 20])
 def test_each_row_has_its_speed_and_the_plant_brakes_before_a_slow_zone(spacing):
     field, x = Field(controller_for(CAR), [0, 0, 0, 0]), np.arange(0, 141, spacing)
@@ -112,6 +116,7 @@ def test_a_limit_and_a_scale_act_on_the_path_in_force():
     assert (controller.speed_limit, controller.speed_scale) == (5, 1)
 
 
+@pytest.mark.slow
 def test_a_bound_that_is_lowered_on_the_way_is_followed_as_well_as_from_the_start():
     turn, slow = np.linspace(0, 2 * pi, 300), {"constraints.inputs.v": [0, 0.3]}
     eight, strays = np.column_stack([2 * np.sin(turn), np.sin(2 * turn)]), []
@@ -149,6 +154,7 @@ def test_only_the_last_orientation_counts_and_else_a_warning_names_the_key():
     assert not controller.goal.warning
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [[0, 0, pi], [0, 0, -2], [-2, 1, 2.5]], ids=str)
 def test_a_base_that_may_reverse_turns_round_if_it_prefers_forwards(start):
     field = base(HEADING | REVERSES | {"tracking.orientations": "forwards"}, x=start)

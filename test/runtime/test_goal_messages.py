@@ -65,6 +65,7 @@ def rates(states):
     return np.diff(states, axis=0) * SECOND / SAMPLE
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("when", ["before the first tick", "while stale", "while running"])
 def test_a_trajectory_begins_where_the_plant_is_whenever_it_came(when, tmp_path, capsys):
     arm = Arm(tmp_path, x=[0.5, 1])
@@ -82,6 +83,7 @@ def test_a_trajectory_begins_where_the_plant_is_whenever_it_came(when, tmp_path,
     arm.check_replay(capsys)
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("before", ["trajectory", "set point"])
 def test_an_omitted_joint_stops_where_it_is(before, tmp_path, capsys):
     arm = Arm(
@@ -105,6 +107,7 @@ def test_an_omitted_joint_stops_where_it_is(before, tmp_path, capsys):
     arm.check_replay(capsys)
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("orders", [1, 2])
 def test_points_with_derivatives_are_joined_by_the_spline(orders, tmp_path, capsys):
     times, q, v, a = [0, 1.2, 2.4, 4], [0, 0.7, 1.8, 2.4], [0, 1, 0.8, 0], [0, 0.5, -0.4, 0]
@@ -140,6 +143,7 @@ def test_a_new_trajectory_takes_over_at_the_speed_that_the_plant_has(tmp_path):
     assert rates(arm.run(0.3))[:, 0] == pytest.approx(0.95, abs=0.15)
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("sent", [{}, {"velocities": [[0], [0]]}], ids=["positions", "velocities"])
 def test_a_tracked_velocity_is_the_slope_of_the_positions(sent, tmp_path, capsys):
     state = {"position": "position[slider]", "velocity": "velocity[slider]"}
@@ -212,6 +216,7 @@ def test_bad_derivatives_are_named(derivatives, words):
         controller_for(RAIL).set_trajectory([0, 1], [0, 1], *derivatives)
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize(
     "empty", [("plan", path([])), ("joints", joints([], []))], ids=["path", "trajectory"]
 )

@@ -24,6 +24,8 @@ class Orders:
     def __init__(self, controller: Controller, seed: int, counts: Counter[str]) -> None:
         self._controller, self._problem, self._counts = controller, controller.problem, counts
         self._rng = np.random.default_rng([seed, 1])
+        tracking = self._problem.tracking
+        self._stops_on_empty = tracking is not None and tracking.stop_on_empty
 
     def give(self, x: Vector, u: Vector) -> None:
         if self._problem.tracking is not None and self._rng.random() < REFERENCE_RATE:
@@ -79,7 +81,11 @@ class Orders:
             unchanged = self._in_force() == before
             self._counts["orders refused" if bad and unchanged else "wrongly refused"] += 1
         else:
-            self._counts["wrongly accepted" if bad else kind] += 1
+            stops = kind in ("paths", "trajectories") and not values.size and self._stops_on_empty
+            if stops and self._controller.goal.kind == "stop":
+                self._counts["stops"] += 1
+            else:
+                self._counts["wrongly accepted" if bad else kind] += 1
 
     def _in_force(self) -> tuple[object, ...]:
         controller = self._controller

@@ -26,7 +26,7 @@ _PATIENCE = 5
 class Stalls:
     """Looks at the measured quantities once a window, so it judges the plant and not the plan.
 
-    All lengths are in scales. A `way` is how far the plant should go within a window, or 0.
+    All lengths are in scales. A `way` is how far the plant should go within a window.
     """
 
     def __init__(self, stages: int) -> None:
@@ -49,10 +49,15 @@ class Stalls:
         self.watchful = self.stalled
         """Whether it is stalled or blocked, which any step may end."""
 
+    def clear(self) -> None:
+        """The plant has no way to go. A new window begins."""
+        self.moves, self.stalled = self.moves[-1:], False
+        self.forget_progress()
+
     def watch(self, way: float, to_go: float, place: Vector) -> None:
         """At each step while it is `watchful`."""
-        self.stalled &= way > 0 and _below(place - self._rest, _MOVED * way + 4 * self._noise)
-        if not way > 0 or (self._fruitless and to_go < self._least - _MOVED * way):
+        self.stalled &= _below(place - self._rest, _MOVED * way + 4 * self._noise)
+        if self._fruitless and to_go < self._least - _MOVED * way:
             self.forget_progress()
         self.watchful = self.stalled or self._fruitless >= _PATIENCE
 
@@ -65,13 +70,13 @@ class Stalls:
         """
         moves, self.moves = self.moves, self.moves[-1:]
         self._busy = not _below(others, 2 * _STILL)
-        if to_go is None or not way > 0:
+        if to_go is None:
             self.forget_progress()
         elif to_go < self._least - _STILL * way:
             self._least, self._fruitless = to_go, 0
         else:
             self._fruitless += 1
-        if way > 0 and _below(place(moves[-1]) - place(moves[0]), 2 * _MOVED * way):
+        if _below(place(moves[-1]) - place(moves[0]), 2 * _MOVED * way):
             self._look_for_rest(np.array([place(move) for move in moves]), way)
         self.watchful = self.stalled or self._fruitless >= _PATIENCE
 

@@ -243,8 +243,8 @@ class Tracker:
             scale = self._scale[self._positions].max() if self._positions.any() else 1.0
             to_go += (reference.length - reference.progress) / scale
             way = min(to_go, 3 * reference.step * stalls.window / scale, 1.0)
-        if state.arrival.arrived or (reference is not None and reference.paused):
-            way = 0.0
+        if not way > 0 or state.arrival.arrived or (reference is not None and reference.paused):
+            return stalls.clear()
         if stalls.watchful:
             stalls.watch(way, to_go, present / self._scale)
         if len(stalls.moves) > stalls.window:

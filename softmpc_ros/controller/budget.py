@@ -42,3 +42,19 @@ class Budget:
             answer = backend.resume(ONE_UNIT)
             self.work -= 1
         return answer
+
+
+class Imitation(Budget):
+    """Its `work` is the iterations that a recorded step reported, which time had cut.
+
+    A unit of work may end within an iteration, so the two counts differ.
+    """
+
+    __slots__ = ()
+
+    def _counted(self, backend: Backend, answer: Answer) -> Answer:
+        assert self.work is not None
+        while answer.outcome is Outcome.LATE and answer.iterations < self.work:
+            answer = backend.resume(ONE_UNIT)
+        self.work -= answer.iterations
+        return answer

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from softmpc_ros.controller.actuation import Actuation
 from softmpc_ros.controller.angles import Angles
-from softmpc_ros.controller.budget import Budget
+from softmpc_ros.controller.budget import Budget, Imitation
 from softmpc_ros.controller.checks import checked_factor, checked_vector
 from softmpc_ros.controller.goal import Goal, Progress
 from softmpc_ros.controller.offset import filtered
@@ -61,6 +61,8 @@ class Controller:
         planner = self._planning.scheme.planner
         self.backend_name, self.backend_note = planner.name, planner.note
         self.deadline, self.work_limit = problem.solver.deadline, problem.solver.work_limit
+        self.imitated_iterations: int | None = None
+        """For a replay: steps stop after so many, in place of the deadline and the work limit."""
         self.refused = 0
         """How many states were refused."""
         self.safe_input = self._actuation.limit(problem.u_op.copy())
@@ -83,6 +85,8 @@ class Controller:
         """
         began = perf_counter()
         budget = Budget(began + self._time_to_solve, self._work_limit) if solve else None
+        if solve and self.imitated_iterations is not None:
+            budget = Imitation(work=self.imitated_iterations)
         step: Step = self._quietly(self._step, x, offset, budget)
         step.solve_time = perf_counter() - began
         return step

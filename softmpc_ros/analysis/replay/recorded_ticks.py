@@ -139,11 +139,11 @@ class RecordedTicks:
         missed = status.deadline_missed and (limit is None or self._engines.what_if)
         imitate = missed and not self._engines.what_if
         if imitate:  # Doing as much as the recording did leads to the same local optimum.
-            controller.work_limit = max(status.iterations, 1)
+            controller.imitated_iterations = status.iterations
         protected = status.status in SAFE_STATUSES
         safe = (status.status, status.reason) if protected else None
         tick = engine.repeat(measured, status.clock, stamp, context=context, safe=safe)
-        controller.work_limit = limit
+        controller.imitated_iterations = None
         # The recorded states answer to the recorded inputs, not to those of the replay.
         counts = imitate or (tick.step is not None and self._engines.infers_from_inputs)
         if counts and not np.array_equal(tick.u, u) and np.isfinite(u).all():

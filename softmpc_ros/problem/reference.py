@@ -75,7 +75,9 @@ def _kind(node: dict[str, Any]) -> str:
         return "section"
     kind: str = node["type"][0] if isinstance(node["type"], list) else node["type"]
     if kind == "array":
-        return "list of sections" if "$ref" in node["items"] else "list of names"
+        if "$ref" in node["items"]:
+            return "list of sections"
+        return "list of names" if node["items"].get("type") == "string" else "list"
     return "mapping" if kind == "object" else _KINDS.get(kind, kind)
 
 

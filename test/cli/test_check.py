@@ -180,6 +180,17 @@ def test_other_kinds_of_goal_and_model_pass(check, changes, text):
     assert text in check(tracking | changes)["written"]["finding"]
 
 
+def test_a_path_is_checked_at_the_speed_of_each_row():
+    def first_effort(speed):
+        path = {"outputs": ["p"], "path": [[1], [0], [-1]], "speed": speed}
+        changes = {"tracking": path, "cost.Q": [10, 1], "simulation.x0": [1, 0]}
+        controller = Controller(load_problem(CART, changes))
+        trial = Bench(controller, lambda *_: None).run("calm", controller.problem)
+        return np.abs(trial.inputs[:30]).max()
+
+    assert first_effort([0.05, 0.5, 0.5]) < 0.3 * first_effort(0.5)
+
+
 def test_a_load_leaves_an_offset_with_weak_actuators_unless_it_is_estimated():
     loaded = {"model.equations.v": "a - v - p", "cost": {"Q": [1, 1], "R": 10}}
     loaded["tracking"] = {"outputs": ["p"], "target": [1.5]}

@@ -188,7 +188,7 @@ class Bench:
             controller.set_trajectory(*tracking.trajectory)
         elif tracking is not None and tracking.path is not None:
             controller.set_target(tracking.path[0])  # So that it does not go on from the last.
-            controller.set_path(tracking.path)
+            controller.set_path(tracking.path, tracking.speeds)
         controller.note_applied(controller.safe_input)
         controller.reset()
 

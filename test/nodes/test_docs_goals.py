@@ -36,7 +36,7 @@ def test_the_pages_show_the_files_that_the_tests_load():
 
 
 @pytest.mark.parametrize("yaw", [math.pi, 0, -2])
-@pytest.mark.thinned
+@pytest.mark.slow
 def test_every_example_drives_a_base_whichever_way_it_faces(ros, yaw):
     problem, speeds, waypoints = examples("goals")
     problem["ros"] |= speeds | {"path": [problem["ros"]["path"], waypoints["path"]]}

@@ -173,6 +173,7 @@ def test_the_stop_service_overtakes_a_redesign_and_a_long_path_that_came_before_
     assert (state.kind, state.outcome, state.id) == ("stop", "stopped", 3)
 
 
+@pytest.mark.slow
 def test_a_missing_package_is_named_and_a_regulator_has_nothing_to_stop(ros):
     node = ros.start("controller", {"problem": NAV2}, prelude=WITHOUT_PACKAGES)
     assert not node.transition("configure")

@@ -41,6 +41,7 @@ def duration(seconds):
 
 
 @pytest.mark.parametrize("wait", [0, 1])
+@pytest.mark.thinned
 def test_it_begins_at_its_stamp_keeps_its_tolerances_and_succeeds(tmp_path, capsys, wait):
     rig = arm(tmp_path)
     trajectory = move(stamp=wait and rig.now + wait * SECOND)
@@ -77,6 +78,7 @@ def test_it_begins_at_its_stamp_keeps_its_tolerances_and_succeeds(tmp_path, caps
         ({}, {"goal_tolerance": each_joint(position=1.1)}, 0, 2),
     ],
 )
+@pytest.mark.thinned
 def test_a_jammed_arm_ends_as_its_tolerances_say(tmp_path, keys, terms, code, took):
     rig = arm(tmp_path, {"ros.follow_joint_trajectory": {"name": "f", **keys}})
     rig.robot.jammed = True

@@ -92,6 +92,7 @@ def test_a_jammed_arm_ends_as_its_tolerances_say(tmp_path, keys, terms, code, to
         assert rig.robot.x == pytest.approx([0, 0], abs=0.05)
 
 
+@pytest.mark.slow
 def test_measured_velocities_are_reported_and_checked(tmp_path):
     rig = arm(tmp_path, WITH_VELOCITIES)
     order = rig.give(trajectory=move(), path_tolerance=each_joint(velocity=0.2))
@@ -103,6 +104,7 @@ def test_measured_velocities_are_reported_and_checked(tmp_path):
     assert ending.code == -4 and "velocity of shoulder" in ending.text and rig.took < 0.1
 
 
+@pytest.mark.slow
 def test_a_goal_tolerance_may_be_tighter_than_the_problems(tmp_path, capsys):
     rig = arm(tmp_path, {"tracking.tolerance": 0.2})
     order = rig.give(trajectory=move(seconds=0.3), goal_tolerance=each_joint(position=0.002))

@@ -133,6 +133,7 @@ def test_an_interrupted_goal_is_aborted_and_not_taken_up_again(tmp_path, capsys,
     rig.check_replay(capsys)
 
 
+@pytest.mark.slow
 def test_a_goal_on_a_topic_ends_the_action_and_is_followed(tmp_path):
     rig = base(tmp_path)
     order = rig.give(path=line((5, 0)))
@@ -156,12 +157,14 @@ def test_a_base_that_makes_no_progress_is_aborted_however_often_it_is_preempted(
     assert rig.finish(rig.give(path=line((5, 0))), 2) is None
 
 
+@pytest.mark.slow
 def test_without_a_tolerance_it_succeeds_within_that_of_nav2(tmp_path):
     rig = base(tmp_path, {"tracking.tolerance": None, "ros.idle": "control"})
     assert rig.finish(rig.give(path=line((1, 0)))).result == Result.SUCCEEDED
     assert 0.7 < rig.robot.x[0] < 1
 
 
+@pytest.mark.slow
 def test_the_lowest_speed_limit_counts_and_a_pause_is_no_lack_of_progress(tmp_path, capsys):
     limits = ["speed_limit", {"topic": "zone", "type": "std_msgs/Float32"}]
     server = {"name": "f", "progress_distance": 0.1, "progress_timeout": 2}

@@ -154,6 +154,14 @@ def test_only_the_last_orientation_counts_and_else_a_warning_names_the_key():
     assert not controller.goal.warning
 
 
+@pytest.mark.parametrize("heading", [2.6, -3])
+def test_a_base_that_cannot_reverse_turns_round_though_only_the_last_orientation_counts(heading):
+    field = base(HEADING | {"tracking.orientations": "last"}, x=[0, 0, heading])
+    field.controller.set_path(planned([[0, 0], [2, 0]], 0))
+    states = field.run(15, "arrived")
+    assert field.outcomes[-1] == "arrived" and travel(states[:, 2]) < abs(heading) + 2
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("start", [[0, 0, pi], [0, 0, -2], [-2, 1, 2.5]], ids=str)
 def test_a_base_that_may_reverse_turns_round_if_it_prefers_forwards(start):

@@ -6,7 +6,7 @@ from math import pi, tau
 
 import numpy as np
 
-from softmpc_ros.controller.references.roles import positions
+from softmpc_ros.controller.references.roles import pivots, positions
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Matrix, Vector
 
@@ -24,6 +24,9 @@ class Headings:
         self._positions = positions(problem, problem.tracking.indices)
         space = problem.model.space.of(problem.tracking.indices)
         self._angles, self._columns = list(space.angles), np.flatnonzero(space.radians).tolist()
+        planar = len(self._angles) == 1 and len(self._positions) == 2
+        planar &= max(problem.tracking.indices) < problem.model.nx
+        self._turns_round = self._mode == "last" and planar and pivots(problem)
         self.given = self._mode == "all" or not (self._positions and self._columns)
         """Whether each row's own orientation counts."""
 
@@ -48,25 +51,31 @@ class Headings:
                 )
         return ""
 
-    def choose(self, rows: Matrix, sights: Matrix, present: Vector, planned: Matrix | None) -> bool:
+    def choose(
+        self, rows: Matrix, sights: Matrix, present: Vector, planned: Matrix | None, held_up: bool
+    ) -> bool:
         """Write orientations into `rows`. Returns whether the plant is to move along the path.
 
-        With `last` they are the last plan's, so that they ask for nothing. With `forwards` each
-        row faces its row of `sights`, which lie a little further along.
+        With `forwards` each row faces its row of `sights`, which lie a little further along. With
+        `last` they are the last plan's, so that they ask for nothing. But that resists a turn, so
+        a base that is `held_up` with its back to the path faces forwards too, if it can pivot.
         """
         rows[:, self._columns] = present[self._columns]
         if planned is not None:
             stages = np.minimum(np.arange(len(rows)) + 1, len(planned) - 1)
             rows[:, self._columns] = planned[stages][:, self._columns]
-        if self._mode != "forwards":
+        if self._mode != "forwards" and not (held_up and self._turns_round):
             return True
         heading, (east, north) = self._angles[0], (sights - rows)[:, self._positions[:2]].T
         if not (seen := np.flatnonzero(np.hypot(east, north) > 1e-9)).size:
             return True
         bearings = np.unwrap(np.arctan2(north[seen], east[seen]))
         bearings += tau * round((present[heading] - bearings[0]) / tau)
+        askew = abs(bearings[0] - present[heading])
+        if self._mode != "forwards" and askew <= pi / 2:
+            return True
         rows[:, heading] = np.interp(np.arange(len(rows)), seen, bearings)
-        if abs(bearings[0] - present[heading]) <= _ASKEW:
+        if askew <= _ASKEW:
             return True
         rows[:, heading], rows[:, self._positions] = bearings[0], present[self._positions]
         return False

@@ -210,7 +210,7 @@ class Path(Reference):
             self._rotations.align(rows, present)
         else:
             sights = self._geometry(places + self._reach / 4)
-            if not self._headings.choose(rows, sights, present, tracked):
+            if not self._headings.choose(rows, sights, present, tracked, lookahead.gives_up):
                 cursor.first = cursor.foot
         return self._slowed(rows)
 

@@ -154,12 +154,13 @@ def test_only_the_last_orientation_counts_and_else_a_warning_names_the_key():
     assert not controller.goal.warning
 
 
-@pytest.mark.parametrize("heading", [2.6, -3])
+@pytest.mark.parametrize("heading", [-3, pi])
 def test_a_base_that_cannot_reverse_turns_round_though_only_the_last_orientation_counts(heading):
-    field = base(HEADING | {"tracking.orientations": "last"}, x=[0, 0, heading])
+    short = {"tracking.orientations": "last", "horizon": 20}  # It sees no further than the turn.
+    field = base(HEADING | short, x=[0, 0, heading])
     field.controller.set_path(planned([[0, 0], [2, 0]], 0))
     states = field.run(15, "arrived")
-    assert field.outcomes[-1] == "arrived" and travel(states[:, 2]) < abs(heading) + 2
+    assert field.outcomes[-1] == "arrived" and np.cos(states[45, 2]) > 0.7
 
 
 @pytest.mark.slow

@@ -254,3 +254,26 @@ def test_the_command_shows_what_was_tried(capsys):
     assert short["cost_ratio"] > 1.5 and long["cost_ratio"] < 1.01
     assert not main(["design", str(FOLDER / "heater.yaml")])
     assert "rest 40 up to 1.00 chosen" in " ".join(capsys.readouterr().out.split())
+
+
+@pytest.mark.parametrize("rate", [100, 500, 1000])
+@pytest.mark.thinned
+def test_an_arm_reaches_its_top_speed_at_any_rate_or_the_design_names_the_tail(rate):
+    joints = range(7)
+    arm = {
+        "sample_time": 1 / rate,
+        "horizon": 20,
+        "model": {
+            "states": [f"{kind}{j}" for kind in "qw" for j in joints],
+            "inputs": [f"a{j}" for j in joints],
+            "equations": {f"q{j}": f"w{j}" for j in joints} | {f"w{j}": f"a{j}" for j in joints},
+        },
+        "constraints": {"states": [[-2.9, 2.9]] * 7 + [[-2, 2]] * 7, "inputs": [[-10, 10]] * 7},
+        "cost": {"Q": [100] * 7 + [0.1] * 7, "R": 1e-3},
+        "tracking": {"outputs": [f"q{j}" for j in joints], "target": 1},
+    }
+    controller = Controller(load_problem(arm))
+    fastest = list(closed_loop(controller, steps=rate // 4))[-1].x[7:].min()
+    warned = any("formulation.tail" in text for text in controller.design.warnings)
+    assert (fastest > 1.8) != warned and (controller.problem.state_scale[:7] == 2.9).all()
+    assert fastest > 1.8 or rate > 100

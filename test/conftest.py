@@ -1,5 +1,6 @@
 """Fixtures for all tests, and the choice of those that run without `--all`."""
 
+import gc
 import importlib
 import os
 from collections import defaultdict
@@ -27,6 +28,14 @@ def pytest_collection_modifyitems(config, items):
         (left if diagonal % 3 or item.get_closest_marker("slow") else kept).append(item)
     config.hook.pytest_deselected(items=left)
     items[:] = kept
+
+
+@pytest.fixture
+def recwarn(recwarn):
+    """Without the warnings that collecting an earlier test's garbage may give."""
+    gc.collect()
+    recwarn.clear()
+    return recwarn
 
 
 @pytest.fixture(scope="session")

@@ -40,7 +40,6 @@ Progress = Callable[[str, float], None]
 
 class Ingredients:
     def __init__(self, problem: Problem, progress: Progress) -> None:
-        progress("steady state", 0.0)
         plant, drifting = _at_rest(problem)
         self._plant, self.traits = plant, Traits(plant, drifting, moving=False)
         self._class = classify(plant.A)

@@ -46,6 +46,7 @@ def designed(
     It comes from the cache if that has it. No trial is run if the text `recorded` has its choice.
     """
     report, comment = progress or (lambda stage, share: None), choices.comment_in(recorded)
+    report("steady state", 0.0)
     result = kept(design_key(problem, comment), lambda: _new(problem, build, report, comment))
     report("end of the plan", 1.0)
     return result

@@ -181,7 +181,7 @@ def test_a_design_from_the_cache_gives_the_same_bits(cache, name):
         return np.array([step.u for step in closed_loop(controller, steps=20)]), len(stages)
 
     (cold, worked), (warm, rested) = inputs(), inputs()
-    assert np.array_equal(cold, warm) and worked > 3 and rested == 1
+    assert np.array_equal(cold, warm) and worked > 3 and rested == 2
 
 
 def test_the_cache_keeps_what_was_last_used(cache, monkeypatch):

@@ -53,7 +53,8 @@ def test_units_do_not_change_the_controller(kind, formulation, tracking):
 @pytest.mark.parametrize("name", bundled_problems())
 @pytest.mark.parametrize("kind", ["relaxed", "implicit", "robust", "nominal", "soft_p"])
 @pytest.mark.thinned
-def test_a_design_repeats_bit_for_bit_and_prints_nothing(name, kind, capfd, recwarn):
+def test_a_design_repeats_bit_for_bit_and_prints_nothing(name, kind, capfd, recwarn, monkeypatch):
+    monkeypatch.setattr("softmpc_ros.design.pipeline.kept", lambda name, make: make())
     shares = []
     first = design(
         load_problem(name, {"formulation.type": kind}), lambda _, done: shares.append(done)

@@ -35,7 +35,8 @@ def test_later_programs_derive_and_translate_nothing(monkeypatch):
         real = getattr(owner, name)
         monkeypatch.setattr(owner, name, lambda *a, f=real, n=name: calls.append(n) or f(*a))
     first = Controller(load_problem(PENDULUM))
-    assert calls.count("_translate") == 3  # Values, adjoint, and Jacobian with curvature.
+    # Values, adjoint, and Jacobian with curvature; and the sampler's step and outputs.
+    assert calls.count("_translate") == 5
     calls.clear()
     first.set_trajectory([0, 1], [[0], [0.2]])
     changed = Change(first.problem, {"cost.R": 0.2, "constraints.inputs.torque": [-4, 4]})

@@ -87,7 +87,7 @@ def test_a_strongly_unstable_plant_over_a_long_horizon(back_end):
 @pytest.mark.parametrize("back_end", BUILT_IN)
 def test_nothing_is_printed_at_equilibrium(back_end, capfd, recwarn):
     assert np.abs(inputs("mass_spring_damper", back_end, np.zeros((1000, 2)))).max() < 1e-8
-    assert capfd.readouterr() == ("", "") and not recwarn.list
+    assert capfd.readouterr() == ("", "") and [str(each) for each in recwarn] == []
 
 
 @pytest.mark.parametrize("weight", [1e1, 1e4, 1e7])

@@ -163,7 +163,9 @@ class ControllerNode(LifecycleNode):
         return SUCCESS
 
     def _deactivate_after_error(self) -> None:
-        if self._state == "active" and self._session and not self._session.engine.active:
+        with self.lock:  # The thread that failed holds it until it has stopped the engine.
+            stopped = self._session is not None and not self._session.engine.active
+        if stopped and self._state == "active":
             self.trigger_deactivate()
 
     @property

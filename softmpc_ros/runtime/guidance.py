@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from softmpc_ros.controller.references import Path
 from softmpc_ros.problem.arrays import Matrix, Vector
 from softmpc_ros.runtime.frames.placing import Placing
 from softmpc_ros.runtime.messages.readers import Reader
@@ -120,5 +119,7 @@ class Guidance:
 
     def change_speed(self, speed: float) -> None:
         """A new `tracking.speed` also counts for the path in force."""
+        from softmpc_ros.controller.references import Path  # The plant node loads no solver.
+
         if isinstance(path := self.controller.reference, Path):
             path.change_speed(speed)

@@ -1,11 +1,15 @@
 """What the engine gives for one tick."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from softmpc_ros.problem.arrays import Vector
 from softmpc_ros.runtime.sensing.measurements import Measured
-from softmpc_ros.step import Step
+
+if TYPE_CHECKING:
+    from softmpc_ros.step import Step
 
 SAFE_STATUSES = "stale", "disabled", "stopped", "rejected", "idle"
 STALE, DISABLED, STOPPED, REJECTED, IDLE = SAFE_STATUSES

@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from softmpc_ros.controller.references import Trajectory
-from softmpc_ros.design.findings.cautions import MISSED
 from softmpc_ros.errors import DataError
 from softmpc_ros.problem.arrays import Mask, Matrix, Vector
 from softmpc_ros.runtime.guidance import GOAL, STOP, Reference
@@ -145,6 +143,8 @@ class Trajectories(_Series):
     also_records = (SPLINE, TOLERANCE)
 
     def put(self, reference: Reference) -> None:
+        from softmpc_ros.controller.references import Trajectory  # The plant node loads no solver.
+
         controller = self.guidance.controller
         if reference.kind == TOLERANCE:
             controller.tighten(reference.values[0])
@@ -178,6 +178,8 @@ class Trajectories(_Series):
 
     def _rests_at_target(self) -> Mask | np.bool_:
         """Such a joint keeps its target, so that it does not sag further with each message."""
+        from softmpc_ros.design.findings.cautions import MISSED
+
         controller = self.guidance.controller
         if (progress := controller.progress).error is None or self.guidance.step is None:
             return np.False_

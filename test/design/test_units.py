@@ -1,7 +1,6 @@
 """The design follows the units, repeats exactly and keeps quiet."""
 
 import dataclasses
-import pickle
 
 import numpy as np
 import pytest
@@ -60,6 +59,6 @@ def test_a_design_repeats_bit_for_bit_and_prints_nothing(name, kind, capfd, recw
         load_problem(name, {"formulation.type": kind}), lambda _, done: shares.append(done)
     )
     second = design(load_problem(name, {"formulation.type": kind}))
-    assert pickle.dumps(dataclasses.asdict(first)) == pickle.dumps(dataclasses.asdict(second))
+    np.testing.assert_equal(dataclasses.asdict(first), dataclasses.asdict(second))
     assert shares == sorted(shares) and (shares[0], shares[-1]) == (0, 1)
     assert tuple(capfd.readouterr()) == ("", "") and not recwarn

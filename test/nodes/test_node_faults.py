@@ -24,18 +24,17 @@ Controller.step = step
 # The design's last stage lasts while the file `slow` exists.
 SLOW = """
 import os, time
-from softmpc_ros import Controller
+from softmpc_ros.design import pipeline
 
-def create(controller, problem, progress=None, usual=Controller.__init__):
+def new(problem, build, progress, comment, usual=pipeline._new):
     def slowly(stage, share):
-        if progress:
-            progress(stage, share)
+        progress(stage, share)
         while 0.5 <= share < 1 and os.path.exists("slow"):
             time.sleep(0.01)
 
-    usual(controller, problem, progress=slowly)
+    return usual(problem, build, slowly, comment)
 
-Controller.__init__ = create
+pipeline._new, pipeline.kept = new, lambda name, make: make()
 """
 
 

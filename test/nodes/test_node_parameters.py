@@ -88,15 +88,15 @@ def test_a_bad_change_is_refused_whole_with_its_reason(tuned, values, reason):
 
 GATED_MODEL = """
 import os, pathlib, time
-from softmpc_ros.controller import controller
+from softmpc_ros.runtime import tuning
 
-def design(*arguments, real=controller.design):
+def design(*arguments, real=tuning.design):
     while pathlib.Path(__file__).with_name("gate").exists():
         print("designing", flush=True)
         time.sleep(0.01)
     return real(*arguments)
 
-controller.design = design
+tuning.design = design
 
 def f(x, u):
     return [x[1], -x[0] - 0.1 * x[1] + u[0]]

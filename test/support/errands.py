@@ -78,6 +78,8 @@ def check_base(ros, command_type=Twist):
     assert ended(client, client.send(path=line(robot.x[:2], end)), 0, "") == SUCCEEDED
     ros.wait(lambda: summaries and summaries[-1]["goal"] == "arrived", "the diagnostics")
     assert "arrived" in summaries[-1]["message"] and robot.x[:2] == pytest.approx(end, abs=0.1)
+    # The one stop goes out at the tick after the arrival.
+    ros.wait(lambda: driven.ticks[-1].status == "idle" and not any(driven.command), "the stop")
     count, ticks = len(driven.commands), len(driven.ticks)
     ros.wait(lambda: len(driven.ticks) > ticks + 10)
     assert len(driven.commands) == count and not any(driven.command)

@@ -1,7 +1,6 @@
 """The launch files under the real `ros2 launch`, and the other ros2 commands against them."""
 
 import json
-import math
 
 import pytest
 from rosbags.rosbag2 import Reader
@@ -13,7 +12,7 @@ from nav_msgs.msg import Odometry, Path
 
 from softmpc_ros.analysis.bags import BagReader
 from softmpc_ros.cli import main
-from softmpc_ros.msg import Detail, ResolvedProblem, Status
+from softmpc_ros.msg import Detail, GoalState, ResolvedProblem, Status
 from softmpc_ros.nodes.common.messages import LATCHED
 from softmpc_ros.nodes.launching.playback import Playback
 from softmpc_ros.problem import load_problem, loads_problem
@@ -124,17 +123,17 @@ def test_the_differential_drive_follows_a_path_in_the_map_and_its_bag_replays(ro
     pytest.importorskip("tf2_msgs", reason="tf2_msgs is absent; it comes with a ROS installation")
     paths = ros.listen(Path, "/plan")
     details = ros.listen(Detail, "/controller/detail")
+    goals = ros.listen(GoalState, "/controller/goal")
     arguments = ["simulate:=true", "origin:=[2, 1, 1.5707963]", "record:=bag", *keys]
     launched = launch(ros, "differential_drive", *arguments, "solver.deadline:=10")
     launched.wait_for_log("Simulating")  # an earlier listener would start the obstacle early
     odometry = ros.listen(Odometry, "/odom")
     goal = load_problem("differential_drive").tracking.path[-1]
 
-    def distance():
-        at = odometry[-1].pose.pose.position if odometry else None
-        return math.dist(goal, (at.x, at.y)) if at else math.inf
-
-    ros.wait(lambda: distance() < 0.03, "the end of the path")
+    ros.wait(lambda: odometry and goals and goals[-1].kind == "path", "the path")
+    ros.wait(lambda: goals[-1].outcome == "arrived", "the end of the path")
+    at = odometry[-1].pose.pose.position
+    assert (at.x, at.y) == pytest.approx(goal, abs=0.05)  # The file's tolerance.
     end(launched)
     path = paths[-1]
     last = path.poses[-1].pose.position

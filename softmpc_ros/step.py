@@ -12,12 +12,11 @@ import numpy as np
 from softmpc_ros.formulations import Formulation
 from softmpc_ros.problem import Polytope
 from softmpc_ros.problem.arrays import Matrix, Vector
+from softmpc_ros.problem.violations import TOLERATED as TOLERATED
 
 NEGLIGIBLE = 3e-4
 """In scales: a gap between the plant and its plan that needs no feedback, and loses nothing."""
 
-TOLERATED = 1e-3
-"""In scales: how well bounds hold when nothing is wrong. Less than this is no violation."""
 
 _HAIR = 1e-2
 """In scales: the largest gap for which a saturated input is no cause for alarm."""

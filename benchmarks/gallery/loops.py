@@ -12,10 +12,10 @@ from softmpc_ros import Controller, Problem, Step
 from softmpc_ros.design import Design
 from softmpc_ros.errors import StateError
 from softmpc_ros.problem.arrays import Matrix, Vector
+from softmpc_ros.problem.violations import excess, since_inside
 from softmpc_ros.simulation import NoisySensors, Plant, signals_at
 from softmpc_ros.simulation.conditions import NOMINAL, Conditions
 from softmpc_ros.simulation.loop import tell_signals
-from softmpc_ros.simulation.violations import excess, since_inside
 
 Law = Callable[[int, Vector], Vector]
 """The input for a step's number and its measured state."""

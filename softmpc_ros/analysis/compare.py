@@ -15,9 +15,9 @@ from softmpc_ros.controller import Controller
 from softmpc_ros.errors import DesignError, SolverError, StateError
 from softmpc_ros.problem import Problem, load_problem
 from softmpc_ros.problem.arrays import Matrix, Vector
+from softmpc_ros.problem.violations import excess, labels
 from softmpc_ros.simulation import Disturbances
 from softmpc_ros.simulation.loop import ClosedLoop
-from softmpc_ros.simulation.violations import excess, labels
 from softmpc_ros.step import TOLERATED
 
 

@@ -12,8 +12,8 @@ from softmpc_ros.analysis.check.settling import Ending
 from softmpc_ros.analysis.check.trials import Trial
 from softmpc_ros.design.findings.cautions import MISSED
 from softmpc_ros.problem import Problem
+from softmpc_ros.problem.violations import bound_scales, labels
 from softmpc_ros.simulation.conditions import SAME_VIOLATION
-from softmpc_ros.simulation.violations import bound_scales, labels
 from softmpc_ros.step import TOLERATED
 
 Verdict = Literal["ok", "weak", "fails"]

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from softmpc_ros.analysis.check.findings import Finding
 from softmpc_ros.analysis.plots import literal, save_figure
 from softmpc_ros.problem import Problem
-from softmpc_ros.simulation.violations import labels
+from softmpc_ros.problem.violations import labels
 from softmpc_ros.step import TOLERATED
 
 _COLOURS = {"ok": "#009E73", "weak": "#E69F00", "fails": "#D55E00"}

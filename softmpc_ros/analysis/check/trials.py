@@ -13,11 +13,11 @@ from softmpc_ros.design.findings.cautions import MISSED
 from softmpc_ros.errors import StateError
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Matrix, Vector
+from softmpc_ros.problem.violations import excess
 from softmpc_ros.simulation import Disturbances
 from softmpc_ros.simulation.conditions import NOMINAL, Conditions
 from softmpc_ros.simulation.loop import ClosedLoop, Sample
 from softmpc_ros.simulation.plant import FinePlant
-from softmpc_ros.simulation.violations import excess
 from softmpc_ros.step import TOLERATED, Outcome
 
 Progress = Callable[[str, int, int], None]

@@ -12,6 +12,7 @@ from softmpc_ros.design.ends.traits import Traits
 from softmpc_ros.errors import SoftMpcError
 from softmpc_ros.problem.arrays import Matrix, Vector
 from softmpc_ros.problem.operating_point import settle
+from softmpc_ros.problem.violations import TOLERATED, excess
 
 _FAR = 4.0
 """In scales: a long move where no bound is nearer. Further out, a model may not hold."""
@@ -27,8 +28,6 @@ _STEPS = 40
 """A loop has so many, or a horizon's if that is more. The LQR's cost stands for the rest."""
 _LASTING = 4
 """A start-up is so many times longer: the inputs travel first, and then the plant."""
-_BROKEN = 1e-3
-"""In scales: the violation that users are promised not to see."""
 _FAILURES = 3
 """A loop is given up when the solver has failed more often than this."""
 
@@ -170,7 +169,7 @@ class Tasks:
         problem, model = self._problem, self._problem.model
         x, u = point[: model.nx], point[model.nx :]
         return bool(
-            np.abs((point - self._rest) / self._scale).max() > _BROKEN
+            np.abs((point - self._rest) / self._scale).max() > TOLERATED
             and self._inside(model.quantity_values(x, u)[None])
             and not problem.input_set.violations(u)
             and np.isfinite(model.jacobian(x, u)).all()
@@ -178,16 +177,8 @@ class Tasks:
 
     def _inside(self, values: Matrix) -> bool:
         """Whether these rows of all quantities are finite and keep the bounds."""
-        problem, model = self._problem, self._problem.model
-        parts = (
-            (problem.state_set, problem.state_scale, values[:, : model.nx]),
-            (problem.output_set, problem.output_scale, values[:, model.nx + model.nu :]),
-        )
-        return bool(np.isfinite(values).all()) and all(
-            (
-                region.excess(part) <= _BROKEN * np.linalg.norm(region.rows()[0] * scale, axis=1)
-            ).all()
-            for region, scale, part in parts
+        return bool(
+            np.isfinite(values).all() and (excess(self._problem, values) <= TOLERATED).all()
         )
 
 

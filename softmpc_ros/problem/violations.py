@@ -6,7 +6,9 @@ import numpy as np
 
 from softmpc_ros.problem import Problem
 from softmpc_ros.problem.arrays import Matrix, Vector
-from softmpc_ros.step import TOLERATED
+
+TOLERATED = 1e-3
+"""In scales: how well bounds hold when nothing is wrong. Less than this is no violation."""
 
 
 def labels(problem: Problem) -> list[str]:
